@@ -1,0 +1,102 @@
+"""The options that say how to read light curves, and the `inspect` command."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from collections import Counter
+from dataclasses import fields, replace
+from typing import Any
+
+from ..data import Dataset, LightCurve
+from ..readers import Layout, read
+from ..readers.layout import CHOICES
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add ``--images``, ``--band`` and a flag for each field of `Layout`."""
+    group = parser.add_argument_group("reading", "Whatever is left out is detected.")
+    add = group.add_argument
+    add("--images", nargs=2, metavar=("A", "B"), help="two images; a positive delay means A leads")
+    add("--band", help="the band to read (default: the one with the most points)")
+    add(
+        "--columns",
+        metavar="ROLES",
+        help="a role for each column, as in time,value:A,error:A,value:B,error:B; "
+        "other roles are image, band, telescope, clock and ignore",
+    )
+    add("--units", choices=CHOICES["units"], help="what the values are")
+    add("--time-unit", choices=CHOICES["time_unit"], help="the unit of numeric times")
+    add("--date-order", choices=CHOICES["date_order"], help="for dates such as 01/02/2024")
+    add("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", help="the text encoding, such as cp1250")
+    add("--sheet", help="the worksheet, FITS extension or VOTable table")
+
+
+def layout_from(args: argparse.Namespace) -> Layout:
+    """Return the choices made with the options of `add_reading_options`."""
+    return Layout(**{field.name: getattr(args, field.name) for field in fields(Layout)})
+
+
+def load(files: list[str], args: argparse.Namespace) -> Dataset:
+    """Read one file, or one for each image.
+
+    With ``--images`` the result holds only those two, in that order, so that its ``pair()`` is
+    the pair asked for.
+    """
+    dataset = read(files, band=args.band, layout=layout_from(args))
+    if args.images is None:
+        return dataset
+    pair = dataset.pair(*args.images)
+    return replace(dataset, curves={curve.name: curve for curve in pair.curves})
+
+
+def add_inspect(subparsers: argparse._SubParsersAction[Any]) -> None:
+    """Register the `inspect` command."""
+    summary = "show the light curves in a file and how they were read"
+    parser = subparsers.add_parser("inspect", help=summary, description=summary)
+    parser.add_argument("files", nargs="+", metavar="FILE", help="a table, or one for each image")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_reading_options(parser)
+    parser.set_defaults(run=_inspect)
+
+
+def _inspect(args: argparse.Namespace) -> int:
+    dataset = load(args.files, args)
+    report = {
+        "images": [_summary(curve) for curve in dataset.curves.values()],
+        "band": dataset.band,
+        "bands": dataset.bands,
+        "notes": dataset.notes,
+    }
+    print(json.dumps(report) if args.json else _as_text(dataset))
+    return 0
+
+
+def _summary(curve: LightCurve) -> dict[str, Any]:
+    telescopes = Counter([] if curve.telescope is None else curve.telescope.tolist())
+    return {
+        "name": curve.name,
+        "n": len(curve),
+        "first_time": float(curve.time[0]),
+        "last_time": float(curve.time[-1]),
+        "mean_mag": float(curve.mag.mean()),
+        "telescopes": {name: n for name, n in telescopes.most_common() if name},
+    }
+
+
+def _as_text(dataset: Dataset) -> str:
+    width = max(len(name) for name in ("image", *dataset.curves))
+    lines = [dataset.name]
+    if dataset.bands:
+        lines.append(f"band {dataset.band} (in the file: {', '.join(dataset.bands)})")
+    lines += ["", f"{'image':{width}}  epochs   first time    last time  mean mag  telescopes"]
+    for image in map(_summary, dataset.curves.values()):
+        telescopes = ", ".join(f"{name} ({n})" for name, n in image["telescopes"].items())
+        lines.append(
+            f"{image['name']:{width}}  {image['n']:6}  {image['first_time']:11.3f}  "
+            f"{image['last_time']:11.3f}  {image['mean_mag']:8.3f}  {telescopes or '-'}"
+        )
+    if dataset.notes:
+        lines += ["", *(f"- {note}" for note in dataset.notes)]
+    return "\n".join(lines)

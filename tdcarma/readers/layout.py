@@ -1,0 +1,112 @@
+"""The choices by which a user settles what a file leaves open."""
+
+from __future__ import annotations
+
+import codecs
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+from ..errors import InputError
+
+CHOICES = {
+    "units": ("mag", "flux"),
+    "time_unit": ("days", "hours", "seconds", "years"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": (".", ","),
+}
+ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "mac-roman", "shift-jis", "gbk")
+PLAIN_ROLES = ("ignore", "clock", "image", "band", "telescope")
+LABELLED_ROLES = ("time", "value", "error")
+
+
+class AmbiguousInput(InputError):
+    """A source that can be read once a `Layout` says how."""
+
+
+class Role(NamedTuple):
+    """What a column holds, and for which image and band if it serves only one."""
+
+    kind: str
+    image: str = ""
+    band: str = ""
+
+    @classmethod
+    def parse(cls, text: str) -> Role:
+        """Read ``kind[:image[:band]]``."""
+        kind, *labels = (part.strip() for part in str(text).split(":"))
+        kind = kind.lower()
+        allowed = len(labels) <= 2 if kind in LABELLED_ROLES else kind in PLAIN_ROLES and not labels
+        if not allowed or "," in str(text):
+            raise InputError(
+                f"{text!r} is not a column role. Choose from time, value, error (each with an "
+                f"optional image and band, as in value:A or value:A:R), {', '.join(PLAIN_ROLES)}."
+            )
+        return cls(kind, *labels)
+
+    def __str__(self) -> str:
+        return ":".join(self).rstrip(":")
+
+
+IGNORE = Role("ignore")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How to read a source. Whatever is left at ``None`` is detected.
+
+    Parameters
+    ----------
+    columns
+        A role for each column, in order: ``"time"``, ``"value:A"`` and ``"error:A"`` for image
+        A (``"value:A:R"`` in band R; plain ``"value"`` beside an ``"image"`` column),
+        ``"image"``, ``"band"``, ``"telescope"``, ``"clock"`` (time of day) or ``"ignore"``.
+    units
+        ``"mag"`` or ``"flux"``.
+    time_unit
+        The unit of numeric times: ``"days"``, ``"hours"``, ``"seconds"`` or ``"years"``.
+    date_order
+        ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 01/02/2024.
+    decimal
+        The decimal mark, ``"."`` or ``","``.
+    encoding
+        Any text encoding that Python knows.
+    sheet
+        The worksheet, FITS extension or VOTable table, by name.
+    """
+
+    columns: tuple[str, ...] | None = None
+    units: str | None = None
+    time_unit: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.columns is not None:
+            roles = self.columns.split(",") if isinstance(self.columns, str) else self.columns
+            object.__setattr__(self, "columns", tuple(str(Role.parse(role)) for role in roles))
+        for name, allowed in CHOICES.items():
+            value = getattr(self, name)
+            if value is not None and value not in allowed:
+                raise InputError(
+                    f"{name} cannot be {value!r}. Choose from {', '.join(map(repr, allowed))}."
+                )
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except (LookupError, ValueError):
+                raise InputError(
+                    f"{self.encoding!r} is not a text encoding. Try one of {', '.join(ENCODINGS)}."
+                ) from None
+
+    def to_flags(self) -> list[str]:
+        """Return the command-line arguments that make the same choices."""
+        flags = []
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value is not None:
+                flag = "--" + field.name.replace("_", "-")
+                text = value if isinstance(value, str) else ",".join(value)
+                flags += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+        return flags
