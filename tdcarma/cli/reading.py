@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import sys
 from collections import Counter
 from dataclasses import fields, replace
 from typing import Any
@@ -69,7 +70,9 @@ def _inspect(args: argparse.Namespace) -> int:
         "bands": dataset.bands,
         "notes": dataset.notes,
     }
-    print(json.dumps(report) if args.json else _as_text(dataset))
+    text = json.dumps(report) if args.json else _as_text(dataset)
+    encoding = sys.stdout.encoding or "utf-8"  # a legacy code page lacks σ and ≤
+    print(text.encode(encoding, errors="replace").decode(encoding))
     return 0
 
 

@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -130,7 +130,7 @@ def _read_sheet(sheet: Any) -> Table:
     return assemble(separate(rows))
 
 
-def _choose(sheets: list[tuple[str, Callable[[], Table]]], wanted: str | None) -> Table:
+def _choose(sheets: Sequence[tuple[str, Callable[[], Table]]], wanted: str | None) -> Table:
     """Load the table asked for, or else the first that looks like light curves."""
     titles = [title for title, _ in sheets]
     loaders = {

@@ -26,7 +26,8 @@ FOREIGN = (
     (rb'\s*(?:\[\s*)?\{\s*"', "JSON"),
 )
 CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
-INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\x1a]|\x1b\[[\d;]*m")
+FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 LINE_END = re.compile("\r\r?\n|[\r\x0b\x0c\x85\u2028\u2029]")
 
 
@@ -58,9 +59,16 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
             "If names look wrong, choose the encoding (--encoding)."
         )
     text = text.rstrip("\x00")
-    if CONTROL.search(text):
+    head = text[:100_000]
+    if len(CONTROL.findall(head)) > len(head) / 50:
         raise not_a_table("binary data")
-    return LINE_END.sub("\n", INVISIBLE.sub("", text))
+    return LINE_END.sub("\n", plain(text))
+
+
+def plain(text: str) -> str:
+    """Return text without invisible or control characters, and with full-width ones narrowed."""
+    text = CONTROL.sub(" ", INVISIBLE.sub("", text))
+    return FULL_WIDTH.sub(lambda match: chr(ord(match[0]) - 0xFEE0), text)
 
 
 def _marked_encoding(content: bytes) -> str | None:

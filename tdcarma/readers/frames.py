@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from .decoding import plain
 from .limits import check_shape
 from .names import split_unit
 from .table import Table
@@ -20,7 +21,9 @@ def cell_text(value: Any) -> str:
     if value is None or value is np.ma.masked:
         return ""
     if isinstance(value, bytes):
-        return value.decode(errors="replace").strip()
+        value = value.decode(errors="replace")
+    if isinstance(value, str):
+        return plain(value).strip()
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return str(value).strip()
@@ -76,7 +79,9 @@ def _from_columns(columns: list[tuple[Any, Any]]) -> Table:
     for name, values in columns:
         is_sequence = hasattr(values, "__len__") and not isinstance(values, str | bytes | Mapping)
         if not is_sequence or getattr(values, "ndim", 1) != 1:
-            raise InputError(f"Column {name!r} is not a one-dimensional array. Give one a column.")
+            raise InputError(
+                f"Column {name!r} is not a one-dimensional array. Give one array for each column."
+            )
     lengths = {len(values) for _, values in columns}
     if len(lengths) > 1:
         raise InputError(

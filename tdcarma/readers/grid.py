@@ -60,7 +60,10 @@ def separate(rows: Sequence[Row]) -> Parts:
         data, words = _tally(row)
         if data >= n_data:
             return words <= n_words + data
-        return data > 0 and words <= n_words and (data >= 3 or len(row.cells) >= n_data)
+        if data >= 3:
+            is_in_line = is_datum(row.cells[0]) or len(row.cells) >= n_data + n_words
+            return words <= n_words or (words < data and is_in_line)
+        return data > 0 and words <= n_words and len(row.cells) >= n_data
 
     first = next((r.line for r in plain if is_data(r) and not _is_numbering(r)), plain[-1].line)
     last = next((r.line for r in reversed(plain) if is_data(r)), first)
@@ -85,7 +88,13 @@ def separate(rows: Sequence[Row]) -> Parts:
             f"Skipped {count(len(skipped), 'line')} of footer or repeated header, such as "
             f"line {skipped[0].line}: {quote(str(skipped[0]))}."
         )
-    _check_later_headers(top, [row for row in rows if row.is_comment and first < row.line < last])
+    comments = [row for row in rows if row.is_comment and first < row.line < last]
+    _check_later_headers(top, comments)
+    if comments:
+        notes.append(
+            f"Skipped {count(len(comments), 'comment')} between the rows, such as "
+            f"line {comments[0].line}: {quote(str(comments[0]))}."
+        )
     return Parts(top, body, notes)
 
 

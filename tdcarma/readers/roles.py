@@ -89,12 +89,13 @@ def _times(table: Table, contents: list[str]) -> tuple[dict[int, Role], str]:
     doubt = ""
     if best > 2 and any(words_of(name.lower()) in (["month"], ["mon"]) for name in table.names):
         doubt = "The date is spread over several columns; join them into one, as in 2024-01-31."
-    if len(set(images.values())) == len(images) > 1 and all(images.values()):
+    if len(set(images.values())) == len(images) > 1:
         return {index: Role("time", image) for index, image in images.items()}, doubt
-    for index in images:
-        is_namesake = words_of(table.names[index]) == words_of(table.names[first])
+    own = words_of(table.names[first])
+    for index, words in enumerate(map(words_of, table.names)):
+        is_namesake = words == own or (images[first] and words[:-1] == own[:-1] != [])
         if is_namesake and table.columns[index] != table.columns[first]:
-            doubt = f"Several columns are called {table.title(first)}; give each image its time:A."
+            doubt = f"Several columns are named like {table.title(first)}, each with other times."
     return {first: Role("time")}, doubt
 
 

@@ -37,6 +37,8 @@ def read_text(text: str) -> Table:
     delimiter = _delimiter(tried)
     check_shape(len(lines), min((len(_split(line, delimiter)) for line in tried[1:]), default=1))
 
+    if delimiter and '"' in text:
+        lines = _join_quoted(lines, delimiter)
     parts = separate([_row(number, line, delimiter) for number, line in lines])
     for row in parts.top:
         row.splits = _header_splits(row, delimiter)
@@ -45,6 +47,21 @@ def read_text(text: str) -> Table:
     else:
         _check_short_rows(parts.body)
     return assemble(parts)
+
+
+def _join_quoted(lines: list[tuple[int, str]], delimiter: str) -> list[tuple[int, str]]:
+    """Join two lines between which a quoted cell is broken."""
+    mark = re.escape(delimiter)
+    opening, closing = re.compile(rf'(?:^|{mark})"[^"]*$'), re.compile(rf'[^"{mark}]*"(?:{mark}|$)')
+    joined = lines[:1]
+    for number, line in lines[1:]:
+        start, before = joined[-1]
+        is_open = len(before) < MAX_LINE_LENGTH and before.count('"') % 2
+        if is_open and opening.search(before) and closing.match(line):
+            joined[-1] = start, f"{before} {line}"
+        else:
+            joined.append((number, line))
+    return joined
 
 
 def _uncommented(line: str) -> str:
@@ -79,7 +96,7 @@ def _delimiter(lines: list[str]) -> str | None:
         return None
     best = max(DELIMITERS, key=score)
     # Spaces inside names may yield a few more numbers; decimal commas leave over a few.
-    if score(best) <= 0.6 * score(None) or not any(best in line for line in lines):
+    if score(best) <= min(2.5, 0.6 * score(None)) or not any(best in line for line in lines):
         return None
     if best == "\t" and _tabs_only_align([line for line in lines if best in line]):
         return None

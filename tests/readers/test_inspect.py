@@ -1,0 +1,62 @@
+"""The reading options and the `inspect` command."""
+
+import argparse
+import json
+
+import pytest
+
+from tdcarma.cli.reading import add_inspect, layout_from, load
+from tdcarma.errors import InputError
+from tdcarma.readers import Layout
+
+
+def parse(*words):
+    parser = argparse.ArgumentParser()
+    add_inspect(parser.add_subparsers())
+    return parser.parse_args(["inspect", *words])
+
+
+@pytest.fixture
+def file(frame, tmp_path):
+    path = tmp_path / "lens.csv"
+    frame.assign(band="R", telescope=["NOT", "NOT", "LT"] * 10, seeing=1.0).to_csv(
+        path, index=False
+    )
+    return str(path)
+
+
+def test_json(file, frame, capsys):
+    args = parse(file, "--json")
+    assert args.run(args) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert report["notes"] == ["Ignored 1 column: seeing."]
+    assert report["images"][1] == {
+        "name": "B",
+        "n": 30,
+        "first_time": frame.mjd.min(),
+        "last_time": frame.mjd.max(),
+        "mean_mag": pytest.approx(frame.mag_B.mean()),
+        "telescopes": {"NOT": 20, "LT": 10},
+    }
+
+
+def test_table(file, capsys):
+    args = parse(file)
+    assert args.run(args) == 0
+    output = capsys.readouterr().out
+    for text in ("band R", "NOT (20), LT (10)", "- Ignored 1 column: seeing."):
+        assert text in output
+
+
+def test_images_set_the_order(file):
+    assert load([file], parse(file, "--images", "b", "a")).pair().a.name == "B"
+    with pytest.raises(InputError, match=r"no image 'C'. Choose from A, B"):
+        load([file], parse(file, "--images", "A", "C"))
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [Layout(), Layout(("time", "value:A:R", "ignore"), "flux", "years", "dmy", ",", "gbk", "-old")],
+)
+def test_flags_reproduce_a_layout(layout):
+    assert layout_from(parse(*layout.to_flags(), "lens.csv")) == layout
