@@ -15,7 +15,8 @@ from ..errors import InputError
 from .cells import count
 from .decoding import not_a_table
 from .frames import cell_text, from_astropy
-from .grid import COMMENT, Row, assemble, separate
+from .grid import COMMENT, Row, separate
+from .header import assemble
 from .layout import AmbiguousInput
 from .limits import MAX_COLUMNS, check_bytes, check_shape
 from .names import header_score

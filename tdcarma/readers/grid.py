@@ -1,4 +1,4 @@
-"""Find the header and the data among the rows of a text file or a worksheet."""
+"""Find the data among the rows of a text file or a worksheet."""
 
 from __future__ import annotations
 
@@ -9,14 +9,11 @@ from statistics import median_low
 
 from ..errors import InputError
 from .cells import count, is_datum, is_gap, is_word, quote, sample
-from .limits import check_shape
-from .names import UNIT, header_score, split_unit
-from .table import Table
+from .names import header_score
 
 COMMENT = re.compile(r"""\s*["']?(?:#+(?!N/A|NV\b|[A-Z/0]+[!?])|%+|!|//|\\(?![nN]))""")
 RULE = re.compile(r"[-=_+*~:|\s]*")
-RDB_TYPE = re.compile(r"\d*[NSns]")
-MAX_HEADER_DISTANCE = 60  # rows above the data in which the header is looked for
+MAX_TOP = 200  # rows above the data that are searched for the header and the units
 
 
 @dataclass
@@ -49,6 +46,10 @@ def separate(rows: Sequence[Row]) -> Parts:
     tallies = [_tally(row) for row in sample(plain)]
     tallies = [tally for tally in tallies if tally[0] >= 2]
     if not tallies:
+        if any("±" in str(row) for row in plain[-3:]):
+            raise InputError(
+                "Values and errors share cells, joined by ±. Give each its own column."
+            )
         raise InputError(
             "The file holds no rows of numbers. Give a table with a time, and a magnitude or "
             "flux and its error for each image."
@@ -65,9 +66,10 @@ def separate(rows: Sequence[Row]) -> Parts:
             return words <= n_words or (words < data and is_in_line)
         return data > 0 and words <= n_words and len(row.cells) >= n_data
 
-    first = next((r.line for r in plain if is_data(r) and not _is_numbering(r)), plain[-1].line)
+    first = next((r.line for r in plain if is_data(r) and not is_numbering(r)), plain[-1].line)
     last = next((r.line for r in reversed(plain) if is_data(r)), first)
     top = [row for row in rows if row.line < first]
+    del top[MAX_TOP // 2 : -MAX_TOP // 2]
     seen = {tuple(row.cells) for row in top}
     body, skipped = [], []
     for row in plain:
@@ -98,64 +100,6 @@ def separate(rows: Sequence[Row]) -> Parts:
     return Parts(top, body, notes)
 
 
-def assemble(parts: Parts) -> Table:
-    """Name the columns from the best header above the data."""
-    top, body, notes = parts.top, parts.body, parts.notes
-    width = max((_filled_width(row.cells) for row in body), default=0)
-    check_shape(len(body), width)
-    header, names = find_header(top, width, max((len(row.cells) for row in body), default=0))
-    doubt = ""
-    if header is None:
-        misfit = next((row for row in reversed(top) if _is_header_like(row)), None)
-        if misfit:
-            _refuse_long_rows(misfit, body)
-            doubt = (
-                f"The header on line {misfit.line} has {_filled_width(misfit.cells)} names and "
-                f"the rows have {width} cells."
-            )
-    width = max(width, len(names))
-    check_shape(len(body), width)
-    names = _padded(names, width)
-    units = [split_unit(name)[1] for name in names]
-    titles = []
-    for row in top:
-        if row is header or _is_type_row(row):
-            continue
-        if header and row.line > header.line and _is_unit_row(row, width):
-            units = [cell.strip("()[]").lower() for cell in _padded(row.cells, width)]
-        elif header and row.line == header.line - 1 and _is_upper_header(row, names):
-            names = _with_upper_header(_padded(row.cells, width), names)
-        elif not row.is_comment:
-            titles.append(row)
-    if titles:
-        notes.append(
-            f"Skipped {count(len(titles), 'line')} above the table, such as "
-            f"line {titles[0].line}: {quote(str(titles[0]))}."
-        )
-    columns = [list(cells) for cells in zip(*(_padded(r.cells, width) for r in body), strict=True)]
-    remarks = "\n".join(str(row) for row in top if row is not header)
-    return Table(columns, names, units, [row.line for row in body], remarks, notes, doubt)
-
-
-def find_header(top: list[Row], least: int, most: int) -> tuple[Row | None, list[str]]:
-    """Return the row that best names `least` to `most` columns, and those names."""
-    best: tuple[int, Row | None, list[str]] = (-1, None, [])
-    for row in reversed(top[-MAX_HEADER_DISTANCE:]):
-        if _is_type_row(row) or _is_numbering(row):
-            continue
-        for cells in (row.cells, *row.splits):
-            n_names = _filled_width(cells)
-            if not (least <= n_names <= most or n_names <= least <= len(cells) <= most):
-                continue
-            score = header_score(cells)
-            needed = max(2, n_names / 2) if row.is_comment or 2 * n_names <= least else 0
-            if score >= needed and score > best[0]:
-                best = score, row, cells[: max(least, n_names)]
-    if best[0] < 2 and any(row is not best[1] and _is_header_like(row) for row in top[-3:]):
-        return None, []
-    return best[1], best[2]
-
-
 def _tally(row: Row) -> tuple[int, int]:
     return sum(map(is_datum, row.cells)), sum(map(is_word, row.cells))
 
@@ -165,66 +109,30 @@ def _is_damaged_data(row: Row, n_words: int) -> bool:
     return data >= 2 or (words <= n_words and (data > 0 or is_gap(row.cells[0])))
 
 
-def _filled_width(cells: list[str]) -> int:
-    width = len(cells)
-    while width and not cells[width - 1]:
-        width -= 1
-    return width
-
-
-def _padded(cells: list[str], width: int) -> list[str]:
-    return cells if len(cells) == width else (cells + [""] * width)[:width]
-
-
-def _is_numbering(row: Row) -> bool:
+def is_numbering(row: Row) -> bool:
+    """Tell whether the row only counts the columns."""
     cells = [cell for cell in row.cells if cell]
     return any(cells == [str(n + start) for n in range(len(cells))] for start in (0, 1))
 
 
-def _is_type_row(row: Row) -> bool:
-    return all(RDB_TYPE.fullmatch(cell) for cell in row.cells if cell)
+def is_prose(cells: list[str]) -> bool:
+    """Tell whether the cells are the words of a sentence."""
+    return any(cell in ("and", "are", "for", "from", "in", "is", "of", "the") for cell in cells)
 
 
-def _is_unit_row(row: Row, width: int) -> bool:
-    cells = [cell.strip("()[]") for cell in row.cells]
-    return len(cells) >= width and sum(bool(UNIT.fullmatch(cell)) for cell in cells) >= 2
-
-
-def _is_header_like(row: Row) -> bool:
+def is_header_like(row: Row) -> bool:
+    """Tell whether the row is mostly names of light-curve columns."""
     cells = [cell for cell in row.cells[:100] if cell]
-    return header_score(cells) >= max(3, (0.8 if row.is_comment else 0.6) * len(cells))
-
-
-def _is_upper_header(row: Row, names: list[str]) -> bool:
-    """Tell whether the row puts images above repeated names, as in A | B over mag, err."""
-    filled = [name for name in names if name]
-    is_aligned = not row.splits or len(row.cells) == len(names)
-    return len(set(filled)) < len(filled) and is_aligned and sum(map(bool, row.cells)) >= 2
-
-
-def _with_upper_header(upper: list[str], names: list[str]) -> list[str]:
-    merged, current = [], ""
-    for above, name in zip(upper, names, strict=True):
-        current = above or current
-        merged.append(f"{name} {current}".strip() if names.count(name) > 1 else name or above)
-    return merged
-
-
-def _refuse_long_rows(header: Row, body: list[Row]) -> None:
-    """Refuse stray rows with more cells than the header, as their cells may have shifted."""
-    long = [row for row in body if _filled_width(row.cells) > len(header.cells)]
-    if 0 < len(long) < len(body) / 2:
-        raise InputError(
-            f"Line {long[0].line} has {_filled_width(long[0].cells)} cells and the header has "
-            f"{len(header.cells)}: {quote(str(long[0]))}. Mend or remove that line."
-        )
+    return not is_prose(cells) and header_score(cells) >= max(
+        3, (0.8 if row.is_comment else 0.6) * len(cells)
+    )
 
 
 def _check_later_headers(top: list[Row], comments: list[Row]) -> None:
     """Refuse a commented header inside the data that differs from the first."""
     seen = {tuple(row.cells) for row in top}
     for row in comments[:1000]:
-        if tuple(row.cells) not in seen and _is_header_like(row):
+        if tuple(row.cells) not in seen and is_header_like(row):
             raise InputError(
                 f"Line {row.line} starts a table with other columns: {quote(str(row))}. "
                 "Save each table in a file of its own."

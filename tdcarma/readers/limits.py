@@ -19,11 +19,11 @@ def check_bytes(n_bytes: int, verb: str = "is") -> None:
         )
 
 
-def check_shape(n_rows: int, n_columns: int = 1) -> None:
+def check_shape(n_rows: int, n_columns: int = 1, max_rows: int = MAX_ROWS) -> None:
     """Refuse a table with too many rows, columns or cells."""
-    if n_rows > MAX_ROWS:
+    if n_rows > max_rows:
         raise InputError(
-            f"The table has over {MAX_ROWS:,} rows and the limit is {MAX_EPOCHS:,} epochs an "
+            f"The table has over {max_rows:,} rows and the limit is {MAX_EPOCHS:,} epochs an "
             "image. Bin the curves, for example by night."
         )
     if n_columns > MAX_COLUMNS or n_rows * n_columns > MAX_CELLS:

@@ -16,6 +16,7 @@ from .table import Table
 
 MAX_MAG = 50.0  # anything beyond is a placeholder or not a magnitude
 MAX_MAG_ERROR = 9.0
+MAX_CONTRAST = 7.0  # magnitudes between the images of one quasar
 FLUX_UNIT = r"jy\b|mgy|maggies|adu|count|\bct\b|e-?/s|electron|flux|erg|\bw\b"
 MAG_WORD = r"\bm?mags?\b|magnitude"
 
@@ -46,6 +47,11 @@ def find_units(table: Table, numbers: Numbers, pairs: list[tuple[int, int]]) -> 
         units = "flux"
     else:
         units = "flux" if min(sizes) > 0 and not 1e-3 < max(sizes) < 35 else "mag"
+        if units == "mag" and min(sizes) > 0 and max(sizes) - min(sizes) > MAX_CONTRAST:
+            raise AmbiguousInput(
+                f"The images' values are around {min(sizes):.3g} and {max(sizes):.3g}, too far "
+                "apart for magnitudes. Choose the units (--units) or the columns (--columns)."
+            )
         noun, other = ("fluxes", "mag") if units == "flux" else ("magnitudes", "flux")
         table.notes.append(
             f"The units are not stated: assumed {noun}. If that is wrong, use --units {other}."

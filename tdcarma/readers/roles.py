@@ -61,7 +61,7 @@ def guess(table: Table, numbers: Numbers, layout: Layout) -> tuple[list[Role], s
         roles |= dict.fromkeys(free("clock")[:1], Role("clock"))
 
     is_single = len({role.image for role in pairs.values()}) == 1
-    for index in free("text", "number"):
+    for index in reversed(free("text", "number")):
         kind = _unnamed_label(table, index, is_single and Role("image") not in roles.values())
         if kind == "object":
             doubt = doubt or f"The rows are of several objects, going by {table.title(index)}."

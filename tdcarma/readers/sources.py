@@ -13,13 +13,18 @@ from typing import Any
 
 import pandas as pd
 
+from ..data import MAX_EPOCHS
 from ..errors import InputError
 from . import containers, frames
 from .decoding import decode
 from .layout import Layout
-from .limits import MAX_FILE_BYTES, check_bytes
+from .limits import MAX_FILE_BYTES, check_bytes, check_shape
+from .numeric import Numbers
+from .roles import assign
 from .table import Table
 from .text import read_text
+
+NUMERIC_LINE = re.compile(r'^[ \t"]*-?\d', re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -91,6 +96,22 @@ def _from_bytes(content: bytes, layout: Layout) -> Table:
     elif re.search(r"^Byte-by-byte Description", head, re.IGNORECASE | re.MULTILINE):
         table = containers.read_described(text, "cds")
     else:
+        _refuse_too_many_epochs(text, layout)
         table = read_text(text)
     table.notes[:0] = notes
     return table
+
+
+def _refuse_too_many_epochs(text: str, layout: Layout) -> None:
+    """Refuse a long text from its first lines, if they show that every row is an epoch."""
+    if text.count("\n") <= MAX_EPOCHS:
+        return
+    try:
+        head = read_text(text[:50_000].rpartition("\n")[0])
+        roles = assign(head, Numbers(head, layout.decimal), layout)
+    except InputError:
+        return
+    kinds = [role.kind for role in roles]
+    if {"image", "band"}.isdisjoint(kinds) and (kinds.count("value") > 1 or "ignore" not in kinds):
+        rows = text.split("\n", head.lines[0] - 1)[-1]
+        check_shape(len(NUMERIC_LINE.findall(rows)), max_rows=MAX_EPOCHS)

@@ -9,11 +9,16 @@ import numpy as np
 
 from ..errors import InputError
 from .cells import DATE, is_datum, is_word, quote
-from .grid import Parts, Row, find_header
+from .grid import Parts, Row
+from .header import find_header
 from .limits import check_shape
+from .names import BAND
 
-# A no-break space between digits groups thousands.
-CELL = re.compile(rf'"[^"]*"|{DATE.pattern}(?!\S)|(?:\S|(?<=\d)[\u00a0\u202f](?=\d{{3}}\b))+')
+CELL = re.compile(
+    rf'"[^"]*"|{DATE.pattern}(?!\S)'
+    r"|-?\d+\.\d+(?=-\d+\.\d)"  # in a full fixed-width field the minus sign is the only border
+    r"|(?:\S|(?<=\d)[\u00a0\u202f](?=\d{3}\b))+"  # a no-break space groups thousands
+)
 
 
 def split_spaced(line: str) -> list[str]:
@@ -37,7 +42,9 @@ def align(parts: Parts) -> None:
         return
     check_shape(len(body), max(widths))
     _, names = find_header(parts.top, 3, 2 * max(widths))
-    if len(widths) == 1 and (len(names) in widths or not names):
+    ending = body[0].cells[-2:]
+    ends_in_name = all(map(is_word, ending)) and not re.fullmatch(f"{BAND}|.", ending[-1])
+    if len(widths) == 1 and (len(names) in widths or not (names or ends_in_name)):
         _place(body, [row.text for row in body], only_if_wider=True)
         return
 

@@ -8,7 +8,8 @@ from statistics import mean
 
 from ..errors import InputError
 from .cells import is_datum, sample
-from .grid import COMMENT, Row, assemble, separate
+from .grid import COMMENT, Row, separate
+from .header import assemble
 from .limits import MAX_ROWS, check_shape
 from .spaced import align, short_row, split_spaced
 from .table import Table

@@ -48,6 +48,9 @@ SAVES = {
     "trailing delimiters": lambda csv: csv.replace("\n", ",,\n"),
     "repeated header": lambda csv: with_line(csv, 9, csv.splitlines()[0]),
     "footer": lambda csv: csv + "mean,18.0,0.01,19.5,0.03\nEnd of table\n",
+    "no header, under prose": lambda csv: (
+        "# time in days, mag of A\n" + csv.partition("\n")[2].replace(",", " ")
+    ),
     "no header": lambda csv: csv.partition("\n")[2],
     "numbered header": lambda csv: "0,1,2,3,4\n" + csv.partition("\n")[2],
     "full-width digits": lambda csv: csv.replace("18.", "１８．"),
@@ -146,3 +149,21 @@ def test_damaged_first_row_costs_only_that_point(frame, load, assert_clean, head
     dataset = load(table.to_csv(index=False, header=header))
     assert_clean(dataset, A=[0])
     assert any("1 cell that cannot be read as a number" in note for note in dataset.notes)
+
+
+def test_legend_names_the_columns(frame, load, assert_clean):
+    table = frame.iloc[:, [0, 3, 4, 1, 2]]
+    legend = "".join(f"# Column {n}: {name}\n" for n, name in enumerate(table, 1))
+    assert_clean(load(legend + table.to_csv(index=False, header=False, sep=" ")))
+
+
+def test_fixed_width_fields_that_touch(frame, load):
+    rows = [f"{t:10.4f}{-a:8.4f} {ea}{-b:8.4f} {eb} Euler C2" for t, a, ea, b, eb in frame.values]
+    curve = load("\n".join(rows)).curves["B"]
+    np.testing.assert_array_equal(curve.mag, -frame.mag_B)
+    assert set(curve.telescope) == {"Euler C2"}
+
+
+def test_value_and_error_in_one_cell(load):
+    with pytest.raises(InputError, match="share cells, joined by ±"):
+        load("mjd,A,B\n55000.1,18.1 ± 0.01,19.2 ± 0.02\n")

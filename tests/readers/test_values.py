@@ -147,3 +147,8 @@ def test_times_that_may_not_be_days(frame, unit, zero, per_day):
     named = read(table.rename(columns={"time": f"time ({unit})"}))
     for dataset in (named, read(table, layout=Layout(time_unit=unit))):
         assert dataset.pair().span == pytest.approx(np.ptp(frame.mjd))
+
+
+def test_unlabelled_values_too_far_apart_for_magnitudes(frame):
+    with pytest.raises(AmbiguousInput, match=r"too far apart for magnitudes.*--units"):
+        read(frame.assign(mag_B=frame.mag_B - 18).to_numpy())
