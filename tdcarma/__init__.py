@@ -1,0 +1,56 @@
+"""Time delays of lensed quasars with CARMA processes and nested sampling.
+
+The names in `__all__` are the public API, described in docs/api.md. Submodules may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import FitError, InputError
+
+if TYPE_CHECKING:
+    from .api import fit, load
+    from .curves import reconstruct
+    from .data import LightCurve, Pair
+    from .readers import Layout, read
+    from .result import Result
+    from .settings import Settings
+    from .simulation import Simulation, simulate
+
+__all__ = [
+    "FitError",
+    "InputError",
+    "Layout",
+    "LightCurve",
+    "Pair",
+    "Result",
+    "Settings",
+    "Simulation",
+    "fit",
+    "load",
+    "read",
+    "reconstruct",
+    "simulate",
+]
+
+# Loaded on first use, so that reading a file does not wait for numba and SciPy.
+_HOMES = {
+    "api": ("fit", "load"),
+    "curves": ("reconstruct",),
+    "data": ("LightCurve", "Pair"),
+    "readers": ("Layout", "read"),
+    "result": ("Result",),
+    "settings": ("Settings",),
+    "simulation": ("Simulation", "simulate"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -41,7 +41,9 @@ class LightCurve:
         try:
             columns = [np.array(column, dtype=np.float64) for column in (time, mag, err)]
         except (TypeError, ValueError) as error:
-            raise InputError(f"Image {name}: time, mag and err must be numbers ({error}).") from None
+            raise InputError(
+                f"Image {name}: time, mag and err must be numbers ({error})."
+            ) from None
         labels = None if telescope is None else np.array(telescope, dtype=str)
         shapes = {column.shape for column in (*columns, labels) if column is not None}
         if len(shapes) != 1 or columns[0].ndim != 1:

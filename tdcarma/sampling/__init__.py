@@ -1,0 +1,1 @@
+"""Nested sampling on the unit cube, and the importance sampling that sharpens its result."""

@@ -1,0 +1,144 @@
+"""Fit one model, or the cross-check, in this process. Every way of running fits ends here."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+from threadpoolctl import threadpool_limits
+
+from .cadence import Cadence
+from .data import Array, Pair
+from .errors import FitError
+from .fits import CrossCheck, ModelFit
+from .likelihood.fast import UNRELATED, Likelihood
+from .likelihood.reference import EzTaoLikelihood
+from .model import Model
+from .modes import find_modes
+from .priors import delay_range, resolve_ranges
+from .sampling.base import FLOOR, Sampler
+from .sampling.guides import delay_guide
+from .sampling.refine import refine
+from .sampling.region import Region, regions_of
+from .settings import Range, Settings
+
+#: Takes the share of a task that is done, and a few words on what it is doing.
+Progress = Callable[[float, str], None]
+
+CHECK_MODEL = Model(2, 1, "gp")
+_CHECK_OVERLAP = 0.3  # the cross-check tries every delay that leaves this much of the campaigns
+_PREPARING = "preparing (compiles on first use)"
+_ONE_AT_A_TIME = threading.Lock()  # both samplers keep global state
+
+
+def silent(_share: float, _stage: str) -> None:
+    """Ignore progress."""
+
+
+def _live_points(region: Region, settings: Settings) -> int:
+    """Enough to keep each of the ways in which high orders, above all with wide priors, can fit."""
+    model, wide = region.likelihood.model, settings.priors == "paper"
+    if settings.live_points:
+        return settings.live_points
+    if model.p <= 2:
+        n_live = 60 if region.qpo else 100
+    else:
+        n_live = 120 if region.qpo or not wide else 300
+    return n_live * (4 if settings.sampler == "multinest" and n_live < 200 else 1)
+
+
+def _sample_region(
+    region: Region, number: int, settings: Settings, best_so_far: float, progress: Progress
+) -> tuple[pd.DataFrame, float, float]:
+    """Return the region's samples (see `find_modes`), its ln Z and the error of that."""
+    likelihood, model = region.likelihood, region.likelihood.model
+    rng = np.random.default_rng([settings.seed, model.p, model.q, model.degree, number])
+    sampler: Sampler = import_module(f".sampling.{settings.sampler}", __package__).sample
+    stage = "QPO region" if region.qpo else "smooth region"
+    n_live, seed = _live_points(region, settings), int(rng.integers(2**31))
+    run = sampler(
+        region.log_density, region.n_dim, n_live, seed, lambda x: progress(0.7 * x, stage)
+    )
+    if run.log_z < FLOOR / 1e10:
+        raise FitError(
+            f"No process in the {stage} of the prior can be evaluated. Widen its ranges."
+        )
+    rounds = 4 if run.log_z < best_so_far - 15 else 12 if model.p <= 2 else 36
+    posterior = refine(
+        region.log_density, run, rounds, rng, lambda x: progress(0.7 + 0.3 * x, stage)
+    )
+
+    cube = posterior.cube[:: -(-len(posterior.cube) // 8)]
+    vectors = region.transform(cube.reshape(-1, region.n_dim))[0]
+    linear, log_factor = likelihood.draw_linear(vectors, rng)
+    samples = pd.DataFrame(
+        np.c_[vectors, linear], columns=likelihood.names + likelihood.design.names
+    )
+    samples["log_weight"] = posterior.log_z + log_factor - np.log(len(vectors))
+    samples["chain"] = np.arange(len(vectors)) % cube.shape[1] + number * cube.shape[1]
+    samples["run"] = number
+    return samples, float(logsumexp(samples["log_weight"])), posterior.log_z_err
+
+
+def _fit(
+    pair: Pair,
+    model: Model,
+    settings: Settings,
+    guide: Callable[[Range], Array],
+    progress: Progress,
+    smooth_only: bool = False,
+) -> ModelFit:
+    start = time.perf_counter()
+    progress(0.0, _PREPARING)
+    ranges = resolve_ranges(pair, settings)
+    kind = EzTaoLikelihood if settings.likelihood == "eztao" else Likelihood
+    samples: dict[bool, list[pd.DataFrame]] = {False: [], True: []}
+    log_zs, errors = [], []
+    with _ONE_AT_A_TIME, threadpool_limits(1):
+        likelihood = kind(pair, model, settings, ranges)
+        if smooth_only:
+            regions = [Region(likelihood, ranges, guide(ranges["delay"]), None)]
+        else:
+            regions = regions_of(likelihood, ranges, guide(ranges["delay"]))
+        for k, region in enumerate(regions):
+            part = _part_of(progress, k, len(regions))
+            best = max(log_zs, default=-np.inf)
+            table, log_z, error = _sample_region(region, k, settings, best, part)
+            samples[region.qpo].append(table)
+            log_zs.append(log_z)
+            errors.append(error)
+        modes = find_modes(model, samples[False], samples[True], Cadence(pair))
+    log_z = float(logsumexp(log_zs))
+    error = float(np.linalg.norm(np.exp(np.array(log_zs) - log_z) * errors))
+    return ModelFit(model, log_z, error, modes, time.perf_counter() - start)
+
+
+def _part_of(progress: Progress, k: int, n: int) -> Progress:
+    return lambda share, stage: progress((k + share) / n, stage)
+
+
+def fit_model(
+    pair: Pair, model: Model, settings: Settings, progress: Progress = silent
+) -> ModelFit:
+    """Fit one model. The result does not depend on which other models `settings` lists."""
+    pair = settings.apply_mask(pair)
+    return _fit(pair, model, settings, lambda limits: delay_guide(pair, limits), progress)
+
+
+def cross_check(pair: Pair, settings: Settings, progress: Progress = silent) -> CrossCheck:
+    """Fit `CHECK_MODEL` with the `auto` priors, over a wide range of delays and with none."""
+    pair = settings.apply_mask(pair)
+    ends = (*delay_range(pair, _CHECK_OVERLAP), *resolve_ranges(pair, settings)["delay"])
+    wide = min(ends), max(ends)
+    own = Settings(delay=wide, telescope_offsets=settings.telescope_offsets, seed=settings.seed)
+    first, second = _part_of(progress, 0, 2), _part_of(progress, 1, 2)
+    related = _fit(pair, CHECK_MODEL, own, lambda limits: delay_guide(pair, limits), first, True)
+    far = np.array([[0.0, 1.0], [UNRELATED, UNRELATED + 1]])
+    unrelated = _fit(pair, CHECK_MODEL, replace(own, live_points=50), lambda _: far, second, True)
+    return CrossCheck(related, wide, unrelated.log_z)

@@ -1,0 +1,116 @@
+"""The terms that enter the magnitudes linearly: mean, polynomial, telescopes and crosstalk."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..data import Array, LightCurve, Pair
+from ..errors import InputError
+from ..settings import Range, Settings
+
+MAX_TELESCOPES = 8
+_SAME_EXPOSURE = 0.01  # days
+
+
+class Polynomial:
+    """A constant, then the orthonormal (QR) basis of the centred powers of B's epochs."""
+
+    def __init__(self, time: Array, degree: int) -> None:
+        if degree >= len(np.unique(time)) - 1:
+            raise InputError(f"A polynomial of degree {degree} needs more epochs. Lower m.")
+        self._centre, self._scale, self._degree = time.mean(), np.ptp(time) / 2, degree
+        triangle = np.linalg.qr(self._powers(time), mode="r")
+        self._to_basis = np.linalg.inv(triangle) * np.sign(np.diag(triangle))
+        self._to_basis[0, 0] = 1.0
+
+    def _powers(self, time: Array) -> Array:
+        return np.vander((time - self._centre) / self._scale, self._degree + 1, increasing=True)
+
+    def __call__(self, time: Array) -> Array:
+        """Return the basis at any times, shape (times, degree + 1)."""
+        return self._powers(time) @ self._to_basis
+
+
+class Design:
+    """The regressors of the magnitudes of A, then B, and their coefficients' uniform priors.
+
+    Attributes
+    ----------
+    names
+        ``mu``, ``theta0`` … ``theta<m>``, then the instrumental terms.
+    matrix
+        Shape (points, coefficients).
+    low, high
+        The priors' limits.
+    centre
+        A rough value of the coefficients, taken out beforehand to avoid cancellation.
+    """
+
+    def __init__(self, pair: Pair, degree: int, settings: Settings, ranges: dict[str, Range]):
+        a, b = pair.curves
+        self.polynomial = Polynomial(b.time, degree)
+        theta = ranges.get("theta") or tuple(np.sqrt(len(b)) * np.array(ranges["polynomial"]))
+        none_a, none_b = np.zeros(len(a)), np.zeros(len(b))
+        terms = {"mu": (np.ones(len(a) + len(b)), ranges["mu"])}
+        for k, column in enumerate(self.polynomial(b.time).T):
+            terms[f"theta{k}"] = (np.r_[none_a, column], theta if k else ranges["theta0"])
+        if settings.telescope_offsets:
+            limits = ranges["telescope_offset"]
+            for name, column in _telescope_columns(a).items():
+                terms[f"offset_a_{name}"] = (np.r_[column, none_b], limits)
+            for name, column in _telescope_columns(b).items():
+                terms[f"offset_b_{name}"] = (np.r_[none_a, column], limits)
+        if settings.crosstalk:
+            for name, column in _crosstalk_columns(a, b).items():
+                terms[name] = (np.r_[none_a, column], ranges["crosstalk"])
+        self.names = list(terms)
+        self.matrix = np.column_stack([column for column, _ in terms.values()])
+        self.low, self.high = np.array([limits for _, limits in terms.values()]).T.copy()
+        self.centre = np.zeros(len(terms))
+        self.centre[:2] = a.mag.mean(), b.mag.mean() - a.mag.mean()
+        if np.linalg.matrix_rank(self.matrix) < len(terms):
+            raise InputError(
+                "The data cannot tell the polynomial from the instrumental terms. "
+                "Lower m, or turn telescope offsets and crosstalk off."
+            )
+
+
+def _telescope_columns(curve: LightCurve) -> dict[str, Array]:
+    if curve.telescope is None:
+        raise InputError(
+            f"Image {curve.name} has no telescope column. Add one, or turn telescope offsets off."
+        )
+    names, counts = np.unique(curve.telescope, return_counts=True)
+    if len(names) > MAX_TELESCOPES:
+        raise InputError(
+            f"Image {curve.name} names {len(names)} telescopes, and offsets are fitted for up to "
+            f"{MAX_TELESCOPES}. Merge some names, or turn telescope offsets off."
+        )
+    return {str(n): (curve.telescope == n).astype(float) for n in np.delete(names, counts.argmax())}
+
+
+def _crosstalk_columns(a: LightCurve, b: LightCurve) -> dict[str, Array]:
+    nearest = np.rint(np.interp(b.time, a.time, np.arange(len(a)))).astype(int)
+    together = np.abs(a.time[nearest] - b.time) < _SAME_EXPOSURE
+    if together.mean() < 0.5 or np.ptp(a.mag) == 0:
+        return {}
+    import os
+
+    out = {}
+    if "L" in os.environ.get("XT", ""):
+        out["leak"] = np.where(together, a.mag[nearest] - a.mag.mean(), 0.0)
+    if "S" in os.environ.get("XT", "S"):
+        out["shared"] = np.where(together, night_residuals(a)[nearest], 0.0)
+    return out
+
+
+def night_residuals(curve: LightCurve) -> Array:
+    """Return each magnitude less the weighted mean of its neighbours, nearer ones counting more."""
+    n = len(curve)
+    index = np.arange(n)[:, None] + np.array([-3, -2, -1, 1, 2, 3])
+    inside, index = (index >= 0) & (index < n), np.clip(index, 0, n - 1)
+    spacing = np.ptp(curve.time) / n
+    weight = (
+        inside / (curve.err[index] * (spacing + abs(curve.time[index] - curve.time[:, None]))) ** 2
+    )
+    return curve.mag - (weight * curve.mag[index]).sum(axis=1) / weight.sum(axis=1)

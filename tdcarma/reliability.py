@@ -1,0 +1,175 @@
+"""The reasons not to trust a delay. A result is reliable only if none of them applies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .cadence import Cadence
+from .data import Array
+from .fits import CrossCheck
+from .modes import clusters
+from .priors import resolve_ranges
+from .settings import Range
+from .weighted import mean_and_sd
+
+if TYPE_CHECKING:
+    from .result import Result
+
+DETECTION = 5.0  # the ln odds against unrelated curves that count as a detection
+MIN_CAMPAIGN_OVERLAP = 0.3
+MIN_OVERLAP = 0.1
+RIVAL = 0.05
+MIN_EFFECTIVE = 100
+MAX_RELATIVE_ERROR = 0.1
+_OUTSIDE_ODDS = 10.0
+_TENSION = 3.0
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A warning: a fixed `code`, a `text` for the user, and perhaps a range of Δ to try."""
+
+    code: str
+    text: str
+    try_range: Range | None = None
+
+
+def _check_samples(check: CrossCheck, limits: Range) -> tuple[Array, Array, Array]:
+    """Return the cross-check's delays, their weights, and which of them lie within the limits."""
+    modes = check.fit.modes
+    delay = np.concatenate([mode.samples["delay"] for mode in modes])
+    weights = [m.samples["weight"] * math.exp(m.log_z - check.fit.log_z) for m in modes]
+    return delay, np.concatenate(weights), (limits[0] <= delay) & (delay <= limits[1])
+
+
+def log_bayes_factor(result: Result) -> float | None:
+    """Compare the cross-check's evidence within the chosen range with that of unrelated curves.
+
+    Where the range holds none of the cross-check's samples, there is no estimate.
+    """
+    if result.check is None:
+        return None
+    check, (low, high) = result.check, resolve_ranges(result.pair, result.settings)["delay"]
+    _, weight, inside = _check_samples(check, (low, high))
+    if not inside.any():
+        return None
+    narrowing = np.ptp(check.delay_range) / (high - low)
+    return check.fit.log_z + math.log(weight[inside].sum() * narrowing) - check.log_z_unrelated
+
+
+def _peaks(delay: Array, weight: Array, cadence: Cadence) -> list[tuple[float, float, float]]:
+    """Return the probability, mean and width of each separate delay, the most probable first."""
+    delay, weight = delay[weight > 1e-9 * weight.max()], weight[weight > 1e-9 * weight.max()]
+    groups = clusters(delay, weight, cadence.spacing)
+    peaks = [(weight[g].sum() / weight.sum(), *mean_and_sd(delay[g], weight[g])) for g in groups]
+    return sorted(peaks, reverse=True)
+
+
+def _completeness(result: Result) -> Iterator[Caution]:
+    for task, why in result.failures.items():
+        yield Caution("failed", f"The fit of {task} failed: {why}")
+    missing = len(result.settings.models) + 1 - len(result.fits) - (result.check is not None)
+    if missing > len(result.failures):
+        yield Caution("unfinished", "Some fits have not finished, so the answer may still change.")
+    if not any(map(result.accepted, result.modes.values())):
+        yield Caution("rejected", "Every mode is rejected, so the delay is that of rejected modes.")
+    if result.best_mode.n_effective < MIN_EFFECTIVE:
+        yield Caution(
+            "samples",
+            f"The best mode has only {result.best_mode.n_effective:.0f} effective samples. "
+            "Fit again with more live points.",
+        )
+
+
+def _posterior(result: Result, cadence: Cadence, limits: Range) -> Iterator[Caution]:
+    delay, weight = result.delay_samples()
+    (_, mean, sd), *rivals = _peaks(delay, weight, cadence)
+    overlap, campaign = float(cadence.overlap(mean)), float(cadence.span_overlap(mean))
+    if campaign < MIN_CAMPAIGN_OVERLAP:
+        yield Caution(
+            "overlap",
+            f"At Δ = {mean:.0f} d the curves have little overlap ({campaign:.0%} of the campaign), "
+            "and so little to disagree about. Narrow the delay range.",
+        )
+    elif overlap < MIN_OVERLAP * campaign:
+        yield Caution(
+            "gaps",
+            f"At Δ = {mean:.0f} d one image falls in the other's seasonal gaps (overlap "
+            f"{overlap:.0%}), so the curves are hardly compared. Longer seasons would settle it.",
+        )
+    width = limits[1] - limits[0]
+    margin = min(0.5 * sd, 0.05 * width)
+    for edge, outward in zip(limits, (-1, 1), strict=True):
+        if weight[np.abs(delay - edge) < margin].sum() > 0.02:
+            ends = (*limits, edge + outward * width / 2)
+            yield Caution(
+                "edge",
+                f"The posterior reaches the edge of the delay range at {edge:g} d. Widen the range.",
+                (min(ends), max(ends)),
+            )
+    if rivals and sum(rival[0] for rival in rivals) >= RIVAL:
+        others = ", ".join(f"{centre:.1f} d ({share:.0%})" for share, centre, _ in rivals[:3])
+        yield Caution(
+            "rivals",
+            f"Rival delays share the probability with {mean:.1f} d: {others}. "
+            "Quote them separately, since their average is none of them.",
+        )
+    elif result.delay.sd > max(MAX_RELATIVE_ERROR * abs(result.delay.mean), cadence.spacing):
+        yield Caution(
+            "imprecise",
+            f"The delay is poorly constrained: its error is over {MAX_RELATIVE_ERROR:.0%} of its "
+            "size and longer than the cadence. Such errors are often too small as well.",
+        )
+
+
+def _against_check(result: Result, cadence: Cadence, limits: Range) -> Iterator[Caution]:
+    if result.check is None:
+        return
+    delay, weight, inside = _check_samples(result.check, limits)
+    odds = result.log_bayes_factor
+    related = result.check.fit.log_z - result.check.log_z_unrelated >= DETECTION
+    _, mean, sd = _peaks(delay, weight, cadence)[0]
+    outside = weight[~inside].sum() > _OUTSIDE_ODDS * weight[inside].sum()
+    if related and outside and not limits[0] <= mean <= limits[1]:
+        reach = max(5 * sd, 0.2 * abs(mean))
+        low, high = (
+            math.floor(min(limits[0], mean - reach)),
+            math.ceil(max(limits[1], mean + reach)),
+        )
+        yield Caution(
+            "outside",
+            f"A delay of about {mean:.0f} d, outside the chosen range, fits better. "
+            f"Fit again with Δ from {low} to {high} d.",
+            (low, high),
+        )
+    elif odds is None or odds < DETECTION:
+        figure = "" if odds is None else f" (ln odds {odds:.1f}, and {DETECTION:g} is needed)"
+        yield Caution(
+            "undetected",
+            f"No delay is detected: two unrelated curves explain the data about as well{figure}.",
+        )
+    else:
+        _, mean, sd = _peaks(delay[inside], weight[inside], cadence)[0]
+        flexible = any(fit.model.stochastic for fit in result.fits) and result.settings.extra_noise
+        if not flexible and abs(mean - result.delay.mean) > _TENSION * math.hypot(
+            sd, result.delay.sd
+        ):
+            yield Caution(
+                "microlensing",
+                f"With stochastic microlensing and extra noise the delay is {mean:.1f} ± {sd:.1f} d. "
+                "The chosen models are probably too stiff: add m = gp, with extra noise.",
+            )
+
+
+def assess(result: Result) -> tuple[Caution, ...]:
+    cadence, limits = Cadence(result.pair), resolve_ranges(result.pair, result.settings)["delay"]
+    return (
+        *_against_check(result, cadence, limits),
+        *_posterior(result, cadence, limits),
+        *_completeness(result),
+    )

@@ -1,0 +1,127 @@
+"""Sharpen a nested-sampling run with many Markov chains and bridge sampling.
+
+Nested sampling finds the modes with no starting value, but its evidence and its modes' weights
+are noisy. Chains started from its samples alternate local steps with jumps drawn from a fitted
+mixture. The jumps settle the modes' weights, and comparing them with the chains' states gives the
+evidence (Meng and Wong 1996). Unlike importance sampling, that stays right where the mixture
+misses a part of the posterior.
+
+The chains form two teams, each moved by what the other has learnt, so that no chain is judged by
+a mixture fitted to itself. The mixture lives in probit coordinates, where the cube has no edges.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, ndtr, ndtri
+
+from ..data import Array
+from ..weighted import normalise, resample
+from .base import LogDensity, Report, Run
+from .mixture import Mixture
+from .steps import draw_steps
+
+_TEAM = 400
+_MIN_ROUNDS = 4
+_REFITS = (0, 2, 5, 9, 14, 20, 28)
+_SETTLED = 0.04  # the share of chains that may still descend from their start without a jump
+_EDGE = 1e-15
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Equally weighted points of shape (draws, chains, dimensions), and the evidence."""
+
+    cube: Array
+    log_z: float
+    log_z_err: float
+
+
+def _probit(cube: Array) -> Array:
+    return ndtri(np.clip(cube, _EDGE, 1 - _EDGE))
+
+
+class _Team:
+    """Half of the chains, with the record of every round."""
+
+    def __init__(self, log_density: LogDensity, cube: Array, log_weight: Array, offset: float):
+        self._log_density = log_density
+        self.cube = cube[resample(normalise(log_weight), _TEAM, offset)]
+        self.value = log_density(self.cube)
+        self.unmoved = np.ones(_TEAM, bool)
+        self._nested = cube[resample(normalise(0.8 * log_weight), 2 * _TEAM, offset)]
+        self.states: list[Array] = []
+        # ln(density / mixture), at the chains' states and at the mixture's draws
+        self.at_states: list[Array] = []
+        self.at_draws: list[Array] = []
+
+    def fit_mixture(self, rng: np.random.Generator) -> Mixture:
+        points = np.concatenate([self._nested, *self.states[len(self.states) // 3 :][-12:]])
+        points, counts = np.unique(points, axis=0, return_counts=True)
+        n_components = int(np.clip(len(points) / (8 * points.shape[1]), 2, 32))
+        return Mixture(_probit(points), counts / counts.sum(), n_components, rng)
+
+    def _move(self, trial: Array, value: Array, log_odds: Array, rng: np.random.Generator) -> Array:
+        accept = log_odds > -rng.exponential(size=_TEAM)
+        self.cube = np.where(accept[:, None], trial, self.cube)
+        self.value = np.where(accept, value, self.value)
+        return accept
+
+    def advance(self, mixture: Mixture, others: Array, rng: np.random.Generator) -> None:
+        def log_ratio(probit: Array, value: Array) -> Array:
+            log_normal = -0.5 * ((probit**2).sum(axis=1) + probit.shape[1] * np.log(2 * np.pi))
+            return value + log_normal - mixture.log_density(probit)
+
+        for step in draw_steps(others, 2, _TEAM, rng):
+            trial = (self.cube + step) % 1.0
+            value = self._log_density(trial)
+            self._move(trial, value, value - self.value, rng)
+
+            drawn = rng.permutation(mixture.draw(_TEAM, rng))
+            trial = np.clip(ndtr(drawn), _EDGE, 1 - _EDGE)
+            value = self._log_density(trial)
+            self.at_states.append(log_ratio(_probit(self.cube), self.value))
+            self.at_draws.append(log_ratio(drawn, value))
+            jumped = self._move(trial, value, self.at_draws[-1] - self.at_states[-1], rng)
+            self.unmoved &= jumped == 0
+            self.states.append(self.cube)
+
+
+def _bridge(at_states: Array, at_draws: Array) -> tuple[float, float]:
+    """Return ln Z and its error from log ratios of shape (draws, chains)."""
+    log_z = float(np.median(at_states))
+    for _ in range(50):
+        above, below = expit(at_draws - log_z) + 1e-12, expit(log_z - at_states) + 1e-12
+        change = np.log(above.mean() / below.mean())
+        log_z += change
+        if abs(change) < 1e-4:
+            break
+    means = (terms.mean(axis=0) / terms.mean() for terms in (above, below))
+    return float(log_z), float(np.sqrt(sum(mean.var() / len(mean) for mean in means)))
+
+
+def refine(
+    log_density: LogDensity, run: Run, max_rounds: int, rng: np.random.Generator, report: Report
+) -> Posterior:
+    """Run the chains until nearly all have jumped, or for `max_rounds`, and keep the later half."""
+    teams = [_Team(log_density, run.cube[k::2], run.log_weight[k::2], rng.random()) for k in (0, 1)]
+    for turn in range(max_rounds):
+        if turn in _REFITS:
+            mixtures = [team.fit_mixture(rng) for team in teams]
+        for k, team in enumerate(teams):
+            team.advance(mixtures[1 - k], teams[1 - k].cube, rng)
+        unmoved = float(np.mean([team.unmoved for team in teams]))
+        settling = np.log(unmoved + 1e-9) / np.log(_SETTLED)
+        report(max((turn + 1) / max_rounds, min(settling, (turn + 1) / _MIN_ROUNDS)))
+        if turn + 1 >= _MIN_ROUNDS and unmoved < _SETTLED:
+            break
+
+    def later_half(record: str) -> Array:
+        return np.concatenate([getattr(team, record)[turn + 1 :] for team in teams], axis=1)
+
+    log_z, error = _bridge(later_half("at_states"), later_half("at_draws"))
+    # Chains that have not jumped keep the share, and so the noise, that nested sampling gave them.
+    error = float(np.hypot(error, np.sqrt(unmoved) * run.log_z_err))
+    return Posterior(later_half("states"), log_z, error)

@@ -1,0 +1,33 @@
+"""Statistics of weighted samples."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .data import Array
+
+
+def normalise(log_weight: Array) -> Array:
+    """Return weights that sum to 1."""
+    weight = np.exp(log_weight - log_weight.max())
+    return weight / weight.sum()
+
+
+def effective_size(weight: Array) -> float:
+    return float(weight.sum() ** 2 / (weight**2).sum())
+
+
+def mean_and_sd(values: Array, weight: Array) -> tuple[float, float]:
+    mean = np.average(values, weights=weight)
+    return float(mean), float(np.sqrt(np.average((values - mean) ** 2, weights=weight)))
+
+
+def quantile(values: Array, weight: Array, levels: ArrayLike) -> Array:
+    return np.quantile(values, np.asarray(levels), weights=weight, method="inverted_cdf")
+
+
+def resample(weight: Array, n: int, offset: float = 0.5) -> NDArray[np.intp]:
+    """Return the positions of n equally weighted draws (systematic resampling)."""
+    cumulative = np.cumsum(weight)
+    return np.searchsorted(cumulative, (np.arange(n) + offset) / n * cumulative[-1])
