@@ -12,7 +12,7 @@ from .data import Pair
 from .fits import CrossCheck, ModelFit
 from .fitting import Progress, cross_check, fit_model, silent
 from .model import Model
-from .pool import Pool, Task
+from .pool import Task, Workers
 from .settings import Settings
 
 
@@ -44,7 +44,7 @@ class Status:
 class Job:
     """The background work on one analysis. It goes on whether or not anyone watches."""
 
-    def __init__(self, analysis: Analysis, pool: Pool) -> None:
+    def __init__(self, analysis: Analysis, pool: Workers) -> None:
         self.analysis, self._pool = analysis, pool
         self._tasks: dict[str, Task] = {}
         self._changed = threading.Condition(threading.RLock())

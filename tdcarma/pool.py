@@ -16,7 +16,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, Protocol
 
 from .errors import FitError, InputError
 
@@ -37,8 +37,19 @@ class Task(Future):
         self.share, self.stage, self.started = 0.0, "waiting", False
 
 
+class Workers(Protocol):
+    """Somewhere to run ``function(*arguments, progress=…)``: a `Pool` or a cluster."""
+
+    @property
+    def n_workers(self) -> int: ...
+
+    def submit(self, function: Callable[..., Any], *arguments: Any, group: str = "") -> Task: ...
+
+    def close(self) -> None: ...
+
+
 class Pool:
-    """Runs ``function(*arguments, progress=…)`` in up to `n_workers` processes (default: all cores)."""
+    """Runs tasks in up to `n_workers` local processes, by default one for each core."""
 
     def __init__(self, n_workers: int | None = None) -> None:
         self.n_workers = available_cores() if n_workers is None else n_workers

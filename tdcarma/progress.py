@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import sys
+import time
 from collections.abc import Sequence
 
 from tqdm import tqdm
 
+from .calibration import ErrorCheck
 from .jobs import Job
 
 
@@ -13,7 +16,7 @@ def follow(jobs: Sequence[Job], show: bool) -> None:
     """Wait for the jobs, with a bar for the whole and the running models named beside it."""
     layout = "{percentage:3.0f}%|{bar:20}| {elapsed} {desc}"
     with tqdm(total=1.0, bar_format=layout, disable=not show) as bar:
-        interval = 0.2 if show and bar.fp.isatty() else 2.0
+        interval = 0.2 if show and sys.stderr.isatty() else 2.0
         while True:
             finished = all(job.wait(interval) for job in jobs)
             statuses = [status for job in jobs for status in job.status()]
@@ -25,3 +28,12 @@ def follow(jobs: Sequence[Job], show: bool) -> None:
             bar.set_description_str("; ".join([f"{n_done}/{len(statuses)} fits", *running]))
             if finished:
                 return
+
+
+def follow_check(check: ErrorCheck) -> None:
+    with tqdm(total=check.n, desc="Checking the error bar", unit="pair") as bar:
+        while check.active:
+            time.sleep(0.2)
+            bar.update(check.n_finished - bar.n)
+    for failure in check.failures:
+        print(f"A simulated pair could not be fitted: {failure}", file=sys.stderr)

@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from tdcarma import Settings, Simulation, simulate
+from tdcarma.analysis import Analysis, Record
+from tdcarma.jobs import run_task
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -13,3 +17,19 @@ def lightcurves():
     if not folder.is_dir():
         pytest.skip(f"no published light curves in {folder}; set TDCARMA_LIGHTCURVES")
     return folder
+
+
+@pytest.fixture(scope="session")
+def short_pair():
+    """Two seasons with a true delay of 30 d."""
+    return simulate(Simulation(delay=30.0, seasons=2, cadence=5.0, microlensing=0.02, seed=11))[0]
+
+
+@pytest.fixture(scope="session")
+def fitted(short_pair):
+    """An unsaved analysis of `short_pair` with all its tasks done. Tests must not change it."""
+    settings = Settings(["1,0,0", "2,1,gp"], live_points=50)
+    analysis = Analysis(short_pair, Record("short pair", settings))
+    for task in analysis.tasks():
+        analysis.add(task, run_task(short_pair, settings, task))
+    return analysis

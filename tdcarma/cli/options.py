@@ -1,0 +1,78 @@
+"""The options that choose settings, shared by the commands that fit."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from dataclasses import fields, replace
+
+from ..data import MAX_EPOCHS, Pair
+from ..errors import InputError
+from ..model import GRIDS
+from ..settings import LIKELIHOODS, PRIORS, SAMPLERS, Settings
+
+
+def add_sampling_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("sampling").add_argument
+    add("--sampler", choices=SAMPLERS, help="default: ultranest")
+    add("--likelihood", choices=LIKELIHOODS, help="eztao is the slow reference (default: fast)")
+    add("--seed", type=int, metavar="N", help="the same seed gives the same result (default: 0)")
+    add("--live-points", type=int, metavar="N", help="for each region (default: by model)")
+    add("--workers", type=int, metavar="N", help="worker processes (default: one for each core)")
+    add("--workspace", metavar="DIR", help="store the fits here, where the dashboard can open them")
+
+
+def add_model_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("models and priors")
+    choice = group.add_mutually_exclusive_group()
+    choice.add_argument("--models", nargs="+", metavar="P,Q,M", help="such as 2,1,3 3,2,gp")
+    choice.add_argument("--grid", dest="models", choices=list(GRIDS), help="default: quick")
+    add, switch = group.add_argument, argparse.BooleanOptionalAction
+    add("--priors", choices=PRIORS, help="paper also means the paper's model (default: auto)")
+    add("--delay", nargs=2, type=float, metavar=("LO", "HI"), help="the range of delays in days")
+    add(
+        "--range",
+        nargs=3,
+        action="append",
+        metavar=("NAME", "LO", "HI"),
+        help="replace another prior range, such as: amplitude 0.01 1",
+    )
+    add("--extra-noise", action=switch, help="fit extra white noise (default: with auto priors)")
+    add("--crosstalk", action=switch, help="fit errors shared on a night (default: with auto)")
+    add("--telescope-offsets", action=switch, help="fit an offset for each telescope and image")
+
+
+def add_scheduler_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def _positions(text: str) -> list[int]:
+    positions: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", part.strip())
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
+        if not first <= last < MAX_EPOCHS:
+            raise InputError(f"Cannot mask {part!r}. Give positions from 0, such as 3,17,20-45.")
+        positions += range(first, last + 1)
+    return positions
+
+
+def settings_from(
+    args: argparse.Namespace, pair: Pair | None = None, base: Settings | None = None
+) -> Settings:
+    """Return the settings that the options choose. The rest come from `base` or the defaults."""
+    chosen = {field.name: getattr(args, field.name, None) for field in fields(Settings)}
+    if getattr(args, "range", None):
+        chosen["ranges"] = {name: (low, high) for name, low, high in args.range}
+    if pair is not None:
+        masks = getattr(args, "mask", None) or []
+        chosen["masked"] = [
+            [i for image, text in masks if image == curve.name for i in _positions(text)]
+            for curve in pair.curves
+        ]
+    given = {name: value for name, value in chosen.items() if value is not None}
+    if base is None:
+        return Settings(**given)
+    if given.get("priors", base.priors) != base.priors:  # the base's ranges would not apply
+        return Settings(**({"models": base.models} | given))
+    return replace(base, **given)
