@@ -1,0 +1,50 @@
+"""The `serve` command. It hands over to the dashboard, so that this package needs no Panel."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import subprocess
+import sys
+from typing import Any
+
+DEFAULT_PORT = 5006
+
+
+def add_serve_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--port", type=int, default=DEFAULT_PORT, help="0 takes a free one (default: %(default)s)")
+    add("--workspace", metavar="DIR", help="where analyses are kept (default: tdcarma-workspace)")
+    add(
+        "--address",
+        default="127.0.0.1",
+        help="the address to listen on (default: this machine only). There is no login: whoever "
+        "can reach it can read and delete every analysis",
+    )
+    add(
+        "--origin",
+        action="append",
+        default=[],
+        metavar="HOST[:PORT]",
+        help="another name by which browsers reach the server, as through a proxy or a tunnel",
+    )
+    add("--workers", type=int, metavar="N", help="processes shared by all fits (default: all cores)")
+    add("--show", action="store_true", help="open the dashboard in a browser")
+
+
+def add_serve(subparsers: argparse._SubParsersAction[Any]) -> None:
+    """Register the `serve` command."""
+    summary = "start the dashboard"
+    parser = subparsers.add_parser("serve", help=summary, description=summary)
+    add_serve_options(parser)
+    parser.set_defaults(run=_serve)
+
+
+def _serve(args: argparse.Namespace) -> int:
+    values = {name: getattr(args, name) for name in ("port", "workspace", "address", "workers")}
+    flags = [f"--{name}={value}" for name, value in values.items() if value is not None]
+    flags += [f"--origin={origin}" for origin in args.origin] + ["--show"] * args.show
+    command = [sys.executable, "-P", "-m", "tdcarma_dashboard", *flags]
+    if os.name == "nt":  # where exec would return to the shell while the server runs
+        return subprocess.call(command)
+    os.execv(sys.executable, command)
