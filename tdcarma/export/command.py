@@ -1,0 +1,78 @@
+"""The command that repeats an analysis."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from ..analysis import Analysis, Record
+from ..data import Pair
+from ..readers.pairing import image_name
+from ..settings import Range, Settings
+from .tables import DATA_NAME
+from .text import spreadsheet_text
+
+_SIMPLE_OPTIONS = (
+    "extra_noise",
+    "crosstalk",
+    "telescope_offsets",
+    "sampler",
+    "likelihood",
+    "live_points",
+)
+
+
+def repeat_command(analysis: Analysis) -> str:
+    """Return a ``tdcarma fit`` line for a POSIX shell, with the same settings and verdicts.
+
+    It reads the original files or, where there were none, the file that `data_csv` gives.
+    """
+    return command_for(analysis.pair, analysis.record)
+
+
+def command_for(pair: Pair, record: Record) -> str:
+    names, source = [curve.name for curve in pair.curves], record.source
+    if not source:
+        names = [image_name(" ".join(spreadsheet_text(name).split())) for name in names]
+        source = [DATA_NAME, "--images", *names]
+    words = ["tdcarma", "fit", *source, *_options(record.settings)]
+    for name, positions in zip(names, record.settings.masked, strict=True):
+        if positions:
+            words += ["--mask", name, position_runs(positions)]
+    for flag, verdict in (("--accept", True), ("--reject", False)):
+        if keys := [key for key, accepted in record.verdicts.items() if accepted == verdict]:
+            words += [flag, *keys]
+    return shlex.join(words)
+
+
+def position_runs(positions: Sequence[int]) -> str:
+    """Write rising positions as ``3,17,20-45``."""
+    runs = (list(run) for _, run in groupby(enumerate(positions), lambda item: item[1] - item[0]))
+    return ",".join(str(r[0][1]) if len(r) == 1 else f"{r[0][1]}-{r[-1][1]}" for r in runs)
+
+
+def _options(settings: Settings) -> list[str]:
+    default = Settings(priors=settings.priors)
+    words = ["--models", *map(str, settings.models)]
+    words += ["--priors", settings.priors, "--seed", str(settings.seed)]
+    if settings.delay:
+        words += ["--delay", *_ends(settings.delay)]
+    for name, limits in settings.ranges.items():
+        words += ["--range", name, *_ends(limits)]
+    for name in _SIMPLE_OPTIONS:
+        value, flag = getattr(settings, name), name.replace("_", "-")
+        if value == getattr(default, name):
+            continue
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        else:
+            words += [f"--{flag}", str(value)]
+    return words
+
+
+def _ends(limits: Range) -> list[str]:
+    """Write exact numbers with no exponent, since argparse takes -1e-05 for a flag."""
+    return [np.format_float_positional(end, trim="-") for end in limits]

@@ -1,0 +1,50 @@
+"""Build HTML in which every string is escaped unless it was built here."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+
+
+class Html(str):
+    """Finished markup."""
+
+
+def join(*parts: str) -> Html:
+    return Html("".join(part if isinstance(part, Html) else escape(part) for part in parts))
+
+
+def tag(name: str, *parts: str, kind: str = "") -> Html:
+    """Return an element, of the CSS class `kind` if that is given."""
+    attribute = f' class="{escape(kind)}"' if kind else ""
+    return Html(f"<{name}{attribute}>{join(*parts)}</{name}>")
+
+
+def section(title: str, *parts: str) -> Html:
+    return tag("section", tag("h2", title), *parts, "\n")
+
+
+def bullets(items: Iterable[str]) -> Html:
+    return tag("ul", *(tag("li", item) for item in items))
+
+
+def facts(values: Mapping[str, str]) -> Html:
+    return tag("dl", *(join(tag("dt", name), tag("dd", text)) for name, text in values.items()))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> Html:
+    """Return a table. `align` has ``l`` for each column of text and ``r`` for each of numbers."""
+
+    def line(name: str, cells: Sequence[str]) -> Html:
+        sides = zip(cells, align, strict=True)
+        return tag("tr", *(tag(name, cell, kind="number" * (s == "r")) for cell, s in sides))
+
+    body = tag("tbody", *(line("td", row) for row in rows))
+    return tag("div", tag("table", tag("thead", line("th", header)), body), kind="table")
+
+
+def picture(png: bytes, caption: str, kind: str = "") -> Html:
+    source = "data:image/png;base64," + base64.b64encode(png).decode()
+    image = Html(f'<img alt="{escape(caption)}" src="{source}">')
+    return tag("figure", image, tag("figcaption", caption), kind=kind)

@@ -1,0 +1,115 @@
+"""The parts of the report that say where the answer came from."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import asdict
+
+import numpy as np
+
+from ..priors import RANGE_INFO, resolve_ranges
+from .command import command_for, position_runs
+from .markup import Html, bullets, facts, join, table, tag
+from .snapshot import Snapshot
+from .tables import DATA_NAME
+from .text import number
+
+_WORKS = {
+    "The method": "Meyer, van Dyk, Tak & Siemiginowska, “TD-CARMA: Painless, Accurate, and "
+    "Scalable Estimates of Gravitational Lens Time Delays with Flexible CARMA Processes”, "
+    "arXiv:2207.09327",
+    "Bayesian time delays": "Tak et al. (2017)",
+    "CARMA for quasars": "Kelly et al. (2014)",
+    "Semiseparable likelihood": "Foreman-Mackey et al. (2017)",
+    "Nested sampling": "Skilling (2006)",
+}
+_SOFTWARE = {
+    "ultranest": {
+        "UltraNest": "Buchner (2021), “UltraNest – a robust, general purpose Bayesian inference "
+        "engine”, JOSS 6(60), 3001, doi:10.21105/joss.03001"
+    },
+    "multinest": {"MultiNest": "Feroz et al. (2009)", "PyMultiNest": "Buchner et al. (2014)"},
+    "eztao": {"EzTao": "Yu & Richards (2022)"},
+}
+
+
+def data(snapshot: Snapshot) -> Html:
+    """Summarise the points used, and list the masked ones and the reader's notes."""
+    rows, notes = [], []
+    masks = snapshot.result.settings.masked
+    for curve, masked in zip(snapshot.result.pair.curves, masks, strict=True):
+        times = [number(time, ".2f") for time in curve.time[[0, -1]]]
+        levels = [number(curve.mag.mean(), ".3f"), f"{np.median(curve.err):.2g}"]
+        rows.append([curve.name, f"{len(curve):,}", f"{len(masked):,}", *times, *levels])
+        if masked:
+            runs = position_runs(masked).replace(",", ", ")
+            notes.append(f"Masked in image {curve.name}, by position in time from 0: {runs}.")
+        if curve.telescope is not None:
+            counts = Counter(curve.telescope.tolist()).most_common()
+            listed = ", ".join(f"{name or 'unnamed'} ({n:,})" for name, n in counts)
+            notes.append(f"Telescopes of image {curve.name}: {listed}.")
+    header = ["Image", "Used", "Masked", "First (d)", "Last (d)", "Mean (mag)", "Median error"]
+    span, spacing = snapshot.result.pair.span, snapshot.cadence.spacing
+    notes.insert(
+        0, f"The data span {span:,.0f} d, with a median of {spacing:.3g} d between visits."
+    )
+    parts = [table(header, rows, "lrrrrrr"), bullets(notes)]
+    if snapshot.record.notes:
+        parts += [tag("h3", "Notes from reading the data"), bullets(snapshot.record.notes)]
+    if truth := snapshot.record.truth:
+        recipe = ", ".join(f"{name} = {value}" for name, value in asdict(truth.simulation).items())
+        parts += [tag("h3", "Simulated from"), tag("p", recipe, kind="note")]
+    return join(*parts)
+
+
+def settings(snapshot: Snapshot) -> Html:
+    """List the settings, and the prior ranges that they resolve to for these data."""
+    chosen = snapshot.result.settings
+    stochastic = any(model.stochastic for model in chosen.models)
+    in_use = {
+        "extra_noise": chosen.extra_noise,
+        "crosstalk": chosen.crosstalk,
+        "telescope_offset": chosen.telescope_offsets,
+        "ml_amplitude": stochastic,
+        "ml_timescale": stochastic,
+    }
+    values = {
+        "Models": ", ".join(model.label for model in chosen.models),
+        "Priors": chosen.priors,
+        "Extra white noise": "fitted" if chosen.extra_noise else "off",
+        "Crosstalk": "fitted" if chosen.crosstalk else "off",
+        "Telescope offsets": "fitted" if chosen.telescope_offsets else "off",
+        "Sampler": chosen.sampler,
+        "Live points": str(chosen.live_points or "chosen for each model"),
+        "Likelihood": chosen.likelihood,
+        "Seed": str(chosen.seed),
+    }
+    own = {*chosen.ranges, *(["delay"] if chosen.delay else [])}
+    rows = [
+        [
+            RANGE_INFO[name].label,
+            tag("code", name),
+            *(number(end, ".10g") for end in limits),
+            RANGE_INFO[name].unit,
+            "the user" if name in own else "default",
+        ]
+        for name, limits in resolve_ranges(snapshot.result.pair, chosen).items()
+        if in_use.get(name, True)
+    ]
+    header = ["Parameter", "Name", "From", "To", "Unit", "Set by"]
+    return join(facts(values), tag("h3", "Prior ranges"), table(header, rows, "llrrll"))
+
+
+def repetition(snapshot: Snapshot) -> Html:
+    record = snapshot.record
+    versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
+    return join(
+        tag("pre", command_for(snapshot.pair, record)),
+        "" if record.source else tag("p", tag("code", DATA_NAME), " is the exported data file."),
+        facts({"Created": record.created, "Versions": versions}),
+    )
+
+
+def citations(snapshot: Snapshot) -> Html:
+    chosen = snapshot.result.settings
+    return facts(_WORKS | _SOFTWARE[chosen.sampler] | _SOFTWARE.get(chosen.likelihood, {}))
