@@ -10,10 +10,11 @@ import numpy as np
 
 from ..analysis import Analysis, Record
 from ..data import Pair
+from ..examples import EXAMPLES
+from ..priors import resolve_ranges
 from ..readers.pairing import image_name
 from ..settings import Range, Settings
 from .tables import DATA_NAME
-from .text import spreadsheet_text
 
 _SIMPLE_OPTIONS = (
     "extra_noise",
@@ -36,9 +37,9 @@ def repeat_command(analysis: Analysis) -> str:
 def command_for(pair: Pair, record: Record) -> str:
     names, source = [curve.name for curve in pair.curves], record.source
     if not source:
-        names = [image_name(" ".join(spreadsheet_text(name).split())) for name in names]
+        names = [image_name(" ".join(name.split())) for name in names]
         source = [DATA_NAME, "--images", *names]
-    words = ["tdcarma", "fit", *source, *_options(record.settings)]
+    words = ["tdcarma", "fit", *source, *_options(pair, record)]
     for name, positions in zip(names, record.settings.masked, strict=True):
         if positions:
             words += ["--mask", name, position_runs(positions)]
@@ -54,13 +55,28 @@ def position_runs(positions: Sequence[int]) -> str:
     return ",".join(str(r[0][1]) if len(r) == 1 else f"{r[0][1]}-{r[-1][1]}" for r in runs)
 
 
-def _options(settings: Settings) -> list[str]:
-    default = Settings(priors=settings.priors)
+def _defaults(record: Record) -> Settings:
+    """Return what the command assumes where it has no option. An example brings its own."""
+    priors = record.settings.priors
+    for name, example in EXAMPLES.items():
+        if f"example:{name}" in record.source[:1] and example.settings.priors == priors:
+            return example.settings
+    return Settings(priors=priors)
+
+
+def _options(pair: Pair, record: Record) -> list[str]:
+    settings, default = record.settings, _defaults(record)
+    delay, ranges = settings.delay, settings.ranges
+    if (default.delay and not delay) or (default.ranges and not ranges):
+        # No option clears an example's range, so the one that was used takes its place.
+        used = resolve_ranges(settings.apply_mask(pair), settings)
+        delay = delay or (default.delay and used["delay"])
+        ranges = ranges or {name: used[name] for name in default.ranges}
     words = ["--models", *map(str, settings.models)]
     words += ["--priors", settings.priors, "--seed", str(settings.seed)]
-    if settings.delay:
-        words += ["--delay", *_ends(settings.delay)]
-    for name, limits in settings.ranges.items():
+    if delay:
+        words += ["--delay", *_ends(delay)]
+    for name, limits in ranges.items():
         words += ["--range", name, *_ends(limits)]
     for name in _SIMPLE_OPTIONS:
         value, flag = getattr(settings, name), name.replace("_", "-")

@@ -64,8 +64,9 @@ def figures_zip(analysis: Analysis) -> bytes:
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, plate in PLATES.items():
             figure = plate.draw(snapshot)
-            for form in ("pdf", "png"):
-                archive.writestr(f"{name}.{form}", render(figure, form))
+            archive.writestr(f"{name}.pdf", render(figure, "pdf"))
+            figure.set_layout_engine("none")  # keep that layout, which is slow to find
+            archive.writestr(f"{name}.png", render(figure, "png"))
         captions = (f"{name}\n{plate.caption}\n" for name, plate in PLATES.items())
         archive.writestr("captions.txt", "\n".join(captions))
     return buffer.getvalue()

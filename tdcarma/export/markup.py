@@ -34,13 +34,21 @@ def facts(values: Mapping[str, str]) -> Html:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> Html:
-    """Return a table. `align` has ``l`` for each column of text and ``r`` for each of numbers."""
+    """Return a table. `align` has ``l`` for each column of text and ``r`` for each of numbers.
+
+    A row's cells beyond the header's are a note, which is set under the row.
+    """
 
     def line(name: str, cells: Sequence[str]) -> Html:
         sides = zip(cells, align, strict=True)
         return tag("tr", *(tag(name, cell, kind="number" * (s == "r")) for cell, s in sides))
 
-    body = tag("tbody", *(line("td", row) for row in rows))
+    def entry(row: Sequence[str]) -> Html:
+        n = len(header)
+        note = Html(f'<tr><td></td><td class="note" colspan="{n - 1}">{join(*row[n:])}</td></tr>')
+        return tag("tbody", line("td", row[:n]), note if row[n:] else "")
+
+    body = join(*map(entry, rows))
     return tag("div", tag("table", tag("thead", line("th", header)), body), kind="table")
 
 

@@ -11,7 +11,7 @@ from ..fits import Mode, ModelFit
 from ..palette import mode_colour
 from ..result import Result
 from ..summaries import delay_histogram, psd_band
-from .canvas import GREY, INK, PALE, SMALL, TRUTH, legend_beside, log_scales, new_figure
+from .canvas import INK, PALE, SMALL, TRUTH, legend_beside, log_scales, new_figure
 from .snapshot import Snapshot
 from .text import percent, with_error
 
@@ -84,7 +84,7 @@ def power_spectra(snapshot: Snapshot) -> Figure:
         legend_beside(axes, fit.model.label)
         probed = axes.axvspan(*cadence.probed, color=PALE, alpha=0.4, lw=0, zorder=0)
         level = axes.axhline(cadence.noise_level, color=INK, linestyle=":", linewidth=1.1)
-        axes.set(ylabel="Two-sided PSD (mag² d)", ylim=(cadence.noise_level / 1e3, 3 * top))
+        axes.set(ylabel="PSD (mag² d)", ylim=(cadence.noise_level / 1e3, 3 * top))
         axes.margins(x=0)
     panels[-1].set_xlabel("Frequency (d⁻¹)")
     figure.legend(
@@ -94,6 +94,5 @@ def power_spectra(snapshot: Snapshot) -> Figure:
         ncols=2,
         frameon=False,
         fontsize=SMALL,
-        labelcolor=GREY,
     )
     return figure

@@ -82,6 +82,7 @@ def delay_by_model(snapshot: Snapshot) -> Figure:
         axes.plot([], [], ">", color=GREY, markersize=5, label="Off the scale")
     if truth is not None:
         axes.axvline(truth, **TRUTH)
+    axes.margins(x=0.1)
     axes.set_xlabel(f"Delay Δ (d), positive if image {figure_text(snapshot.pair.a.name)} leads")
     legend_above(axes)
     return figure

@@ -48,7 +48,7 @@ def data(snapshot: Snapshot) -> Html:
             counts = Counter(curve.telescope.tolist()).most_common()
             listed = ", ".join(f"{name or 'unnamed'} ({n:,})" for name, n in counts)
             notes.append(f"Telescopes of image {curve.name}: {listed}.")
-    header = ["Image", "Used", "Masked", "First (d)", "Last (d)", "Mean (mag)", "Median error"]
+    header = ["Image", "Used", "Masked", "First (d)", "Last (d)", "Mean (mag)", "Median σ (mag)"]
     span, spacing = snapshot.result.pair.span, snapshot.cadence.spacing
     notes.insert(
         0, f"The data span {span:,.0f} d, with a median of {spacing:.3g} d between visits."

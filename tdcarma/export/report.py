@@ -20,6 +20,7 @@ from .tables import ranking_rows
 from .text import number, percent, with_error
 
 _DPI = 180
+_FEW_SAMPLES = 30
 
 
 def report_html(analysis: Analysis) -> str:
@@ -83,17 +84,22 @@ def _models(snapshot: Snapshot) -> Html:
             [label, with_error(delay, error), number(result.delay.mean - delay, "+.2f")]
             for label, delay, error in snapshot.published
         ]
-        header = ["Source", "Δ (d)", "This analysis less that (d)"]
+        header = ["Source", "Δ (d)", "This analysis − source (d)"]
         parts += [tag("h3", "Published delays"), table(header, rows, "lrr")]
     return section("Models", *parts)
 
 
-def _verdict(result: Result, mode: Mode) -> Html:
+def _verdict(result: Result, mode: Mode) -> list[str]:
+    """Return the verdict, and the note that explains it."""
     word = "accepted" if result.accepted(mode) else "rejected"
     whose = " by the user" if mode.key in result.verdicts else ""
-    reason = f"Automatic verdict: {mode.reason}" if whose else mode.reason
-    badge = tag("span", word.capitalize() + whose, kind=f"badge {word}{' user' * bool(whose)}")
-    return join(badge, " ", tag("span", reason, kind="note"))
+    note = f"Automatic verdict: {mode.reason}" if whose else mode.reason
+    if len(mode.samples) < _FEW_SAMPLES:
+        note += f" Its Δ is rough, from a sample of {len(mode.samples)}."
+    return [
+        tag("span", word.capitalize() + whose, kind=f"badge {word}{' user' * bool(whose)}"),
+        note,
+    ]
 
 
 def _modes(snapshot: Snapshot) -> Html:
@@ -102,12 +108,12 @@ def _modes(snapshot: Snapshot) -> Html:
     rows = [
         [
             tag("code", mode.key),
-            with_error(mode.delay_mean, mode.delay_sd),
+            tag("span", with_error(mode.delay_mean, mode.delay_sd), kind="number"),
             "–" if mode.frequency is None else f"{mode.frequency:.4g}",
             number(mode.log_z, ".1f"),
             percent(result.probability(mode)),
             f"{mode.overlap:.0%}",
-            _verdict(result, mode),
+            *_verdict(result, mode),
         ]
         for mode in result.modes.values()
     ]
@@ -116,7 +122,7 @@ def _modes(snapshot: Snapshot) -> Html:
         _plate(snapshot, "delay-by-mode"),
         _plate(snapshot, "psd-by-mode"),
         tag("h3", "Verdicts"),
-        table(header, rows, "lrrrrrl"),
+        table(header, rows, "llrrrrl"),
     )
 
 

@@ -89,7 +89,7 @@ def samples_csv(analysis: Analysis) -> str:
     """Return the samples of every mode. A parameter that a model lacks is left blank.
 
     ``weight_in_mode`` sums to 1 within each mode. ``weight_overall`` sums to 1 over the table and
-    gives the reported delay, so it is 0 in rejected modes unless every mode is rejected.
+    averages over the models, so it is 0 in rejected modes unless every mode is rejected.
     """
     result = result_of(analysis)
     parts = []

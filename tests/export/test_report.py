@@ -1,0 +1,124 @@
+import zipfile
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import pytest
+
+from tdcarma import InputError, LightCurve, Pair, Simulation
+from tdcarma.export import folder, repeat_command, write_all
+from tdcarma.export.figures import PLATES
+from tdcarma.simulation import Truth
+
+MARKUP = r"<u>$\oops{$</u>"  # a tag in HTML, and an error in mathtext
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.addresses, self.text = set(), [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.addresses += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data + "|"
+
+
+@pytest.fixture(scope="module")
+def analysis(variant, fitted):
+    """One with everything that a report can show, and markup wherever a user writes."""
+    a, b = fitted.pair.curves
+    spoiled = LightCurve("A", a.time, a.mag + (a.time == a.time[20]), a.err)
+    analysis = variant(
+        names=(MARKUP[3:], "<u>B"),
+        pair=Pair(spoiled, b),
+        name=f"name {MARKUP}",
+        notes=[f"note {MARKUP}"],
+        published=[[f"paper {MARKUP}", 31.5, 2.5]],
+        settings=replace(
+            fitted.settings, models=["1,0,0", "2,1,gp", "3,1,1", "3,2,1"], masked=([], [3, 5, 6])
+        ),
+        truth=Truth(Simulation(delay=30.0), (0.5,) * len(b)),
+        verdicts={"1,0,0/1": False},
+        error_checks={"2,1,gp/1": [[k, 30, 30 + k / 9, 1, k / 9] for k in range(9)]},
+    )
+    analysis.set_failure("3,1,1", f"failure {MARKUP}")
+    return analysis
+
+
+@pytest.fixture(scope="module")
+def written(analysis, tmp_path_factory):
+    paths = write_all(analysis, tmp_path_factory.mktemp("export") / "new")
+    return {path.name: path for path in paths}
+
+
+@pytest.fixture(scope="module")
+def page(written):
+    return Page(written["report.html"].read_text(encoding="utf-8"))
+
+
+def test_every_export_is_written(written):
+    expected = "command.txt data.csv figures.zip ranking.csv ranking.tex report.html samples.csv"
+    assert sorted(path.name for path in written["data.csv"].parent.iterdir()) == expected.split()
+
+
+def test_each_figure_comes_as_pdf_and_png(written):
+    with zipfile.ZipFile(written["figures.zip"]) as archive:
+        for name in PLATES:
+            assert archive.read(f"{name}.pdf").startswith(b"%PDF")
+            assert archive.read(f"{name}.png").startswith(b"\x89PNG")
+
+
+def test_the_report_is_self_contained(page):
+    assert "script" not in page.tags and "url(" not in page.text and "@import" not in page.text
+    assert {address[:5] for address in page.addresses} == {"data:"}
+    assert sum("image/png" in address for address in page.addresses) == len(PLATES) + 1
+
+
+def test_markup_stays_text(page):
+    assert "u" not in page.tags
+    for place in ("name", "note", "paper", "failure"):
+        assert f"{place} {MARKUP}" in page.text
+
+
+def test_the_report_tells_the_whole_analysis(page, analysis):
+    result = analysis.result()
+    expected = [
+        result.summary(),
+        *result.warnings,
+        *result.modes,
+        "Rejected by the user",
+        "Not fitted yet: CARMA(3,2,1).",
+        "3, 5-6",
+        f"|20|{analysis.pair.a.time[20]:.3f}|",  # the outlier
+        "In 9 simulated pairs",
+        "true Δ of 30 d",
+        "31.5 ± 2.5",
+        "|ml_timescale|30|10000|d|",
+        "Seed|0|",
+        f"numpy {analysis.record.versions['numpy']}",
+        repeat_command(analysis),
+        "10.21105/joss.03001",
+    ]
+    assert [text for text in expected if text not in page.text] == []
+
+
+@pytest.fixture
+def no_drawing(monkeypatch):
+    monkeypatch.setattr(folder, "report_html", lambda _: "")
+    monkeypatch.setattr(folder, "figures_zip", lambda _: b"")
+
+
+def test_the_source_file_is_not_replaced(variant, tmp_path, no_drawing):
+    source = tmp_path / "data.csv"
+    source.write_text("four images")
+    assert source not in write_all(variant(source=[str(source)]), tmp_path)
+    assert source.read_text() == "four images"
+
+
+def test_an_unusable_folder_is_named(fitted, tmp_path, no_drawing):
+    (tmp_path / "taken").touch()
+    with pytest.raises(InputError, match=r"Cannot write the exports to .*taken"):
+        write_all(fitted, tmp_path / "taken")
