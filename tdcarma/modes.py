@@ -22,6 +22,7 @@ from .weighted import mean_and_sd, normalise, quantile, resample
 
 _VALLEY = 0.1  # two peaks are apart if the density between them falls to this share of the lower
 _NEGLIGIBLE = 0.003  # a smaller share of the samples is too few to describe a mode
+_FEWEST_SAMPLES = 15
 _MOST_CLUSTERS = 6
 _KEPT_SAMPLES = 2000
 
@@ -135,6 +136,7 @@ def find_modes(
     for group in groups:
         weight = normalise(group["log_weight"].to_numpy())
         for members in clusters(group["delay"].to_numpy(), weight, cadence.spacing):
-            modes.append(_summarise(model, group.iloc[members], cadence))
+            if len(members) >= _FEWEST_SAMPLES:
+                modes.append(_summarise(model, group.iloc[members], cadence))
     modes.sort(key=lambda mode: -mode.log_z)
     return tuple(replace(mode, number=k + 1) for k, mode in enumerate(modes))

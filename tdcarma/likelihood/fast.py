@@ -48,10 +48,10 @@ class Likelihood:
         n_columns = self.columns.shape[1]
         time_a, time_b = (curve.time - pair.a.time[0] for curve in pair.curves)
         self._table = np.zeros((len(centred), kernel.table_width(n_columns)))
-        self._table[:, 0] = np.r_[time_a[1:], np.inf, time_b[1:], np.inf]
+        self._table[:, :n_columns] = self.columns
+        self._table[:, 0] = np.r_[time_a[2:], np.inf, np.inf, time_b[2:], np.inf, np.inf]
         self._table[:, 1] = self.variance
-        self._table[:, kernel.N_LEADING : kernel.N_LEADING + n_columns] = self.columns
-        self._starts = (len(time_a), float(time_a[0]), float(time_b[0]))
+        self._starts = (len(time_a), np.r_[time_a[:2], time_b[:2]])
         self._n_outputs = kernel.FIRST_GRAM + n_columns * (n_columns + 1) // 2
         self._filter = kernel.compile_filter(model.p, model.stochastic, n_columns)
 

@@ -42,8 +42,9 @@ from .lanes import (
     store,
 )
 
-# A table row is: the image's next epoch, the error variance, then the columns to whiten.
-N_LEADING = 2
+# A table row is: the image's epoch after next, the error variance, then the columns to whiten.
+# Those two leading entries take the place of the first two columns, which are known: 1, and
+# whether the point is B's.
 # Rows of the input, each one value for each lane; the blocks follow.
 DELAY, EXTRA_A, EXTRA_B, FIRST_BLOCK = range(4)
 # Rows of the output; the lower triangle of Σ e eᵀ / D follows.
@@ -55,15 +56,15 @@ _inline = njit(forceinline=True, error_model="numpy")
 
 def table_width(n_columns: int) -> int:
     """The length of a table row, padded for `gather`."""
-    return -(-(N_LEADING + n_columns) // ROW) * ROW
+    return -(-n_columns // ROW) * ROW
 
 
 @_inline
-def _fill_transitions(given: Array, k: int, paired: bool, steps: Any, n: int, phi: Any) -> None:
+def _fill_transitions(given: Array, k: int, p: int, steps: Any, n: int, phi: Any) -> None:
     """Write Φ of block k for n steps. Work that no lane needs is skipped."""
     at, first = FIRST_BLOCK + k * N_FIELDS, 4 * _CHUNK * k
     rate, gap, omega = load(given, at + RATE), load(given, at + GAP), load(given, at + OMEGA)
-    n_complex = 0
+    paired, n_complex = 2 * k + 1 < p, 0
     for lane in range(WIDTH):
         n_complex += given[at + OMEGA, lane] > 0
     inverse = 1.0 / if_less(0.0, omega, omega, 0.0 - gap)
@@ -78,7 +79,11 @@ def _fill_transitions(given: Array, k: int, paired: bool, steps: Any, n: int, ph
             f, lower = decay * cosine, decay * sine * (0.0 - omega)
             g, h = if_less(0.0, omega, decay * sine * inverse, g), if_less(0.0, omega, f, h)
         at = first + 4 * t
-        phi[at], phi[at + 1], phi[at + 2], phi[at + 3] = f, g, lower, h
+        phi[at] = f
+        if 2 * k + 1 != p:
+            phi[at + 1] = g
+        if paired:
+            phi[at + 2], phi[at + 3] = lower, h
 
 
 @_inline
@@ -88,7 +93,7 @@ def _advance(phi: Any, k: int, t: int, p: int, first: Any, second: Any) -> tuple
     if 2 * k + 1 == p:  # a single root
         return phi[at] * first, splat(0.0)
     if 2 * k >= p:  # microlensing
-        return phi[at] * first + phi[at + 1] * second, phi[at + 3] * second
+        return phi[at] * first + phi[at + 1] * second, phi[at] * second
     return phi[at] * first + phi[at + 1] * second, phi[at + 2] * first + phi[at + 3] * second
 
 
@@ -103,9 +108,7 @@ def compile_filter(p: int, stochastic: bool, n_columns: int) -> Callable[..., No
     n_phi, n_rows = 4 * _CHUNK * n_blocks, _CHUNK * row_size
     unused = p if p % 2 else -1  # a block of one root has no second state
 
-    def run(
-        table: Array, n_a: int, start_a: float, start_b: float, inputs: Array, outputs: Array
-    ) -> None:
+    def run(table: Array, n_a: int, starts: Array, inputs: Array, outputs: Array) -> None:
         align_stack()
         s, w, x, gram = scratch(n_matrix), scratch(n_state), scratch(n_x), scratch(n_gram)
         steps, rows, phi, e = scratch(_CHUNK), scratch(n_rows), scratch(n_phi), scratch(n_columns)
@@ -120,7 +123,8 @@ def compile_filter(p: int, stochastic: bool, n_columns: int) -> Callable[..., No
             for i in range(n_gram):
                 gram[i] = zero
             delay = load(given, DELAY)
-            next_a, next_b = splat(start_a), start_b - delay
+            next_a, then_a = splat(starts[0]), splat(starts[1])
+            next_b, then_b = starts[2] - delay, starts[3] - delay
             at_a, at_b = zero, splat(n_a * row_size)
             previous = if_less(next_b, next_a, next_b, next_a)
             det, det_exponent, min_d, sum_precision = splat(1.0), zero, splat(1e300), zero
@@ -129,13 +133,17 @@ def compile_filter(p: int, stochastic: bool, n_columns: int) -> Callable[..., No
                 n = min(_CHUNK, len(table) - done)
 
                 # Pass 1: merge the two sorted images. Each lane takes whichever epoch is earlier.
+                # Knowing two epochs ahead lets a comparison start before the last row has arrived.
                 for t in range(n):
                     at, a, b = t * row_size, next_a, next_b
                     for group in range(row_size // ROW):
                         entries = gather(table, if_less(b, a, at_b, at_a), group * ROW)
-                        j = at + group * ROW
-                        rows[j], rows[j + 1], rows[j + 2], rows[j + 3] = entries
-                    next_a, next_b = if_less(b, a, a, rows[at]), if_less(b, a, rows[at] - delay, b)
+                        for j in range(ROW):
+                            if group * ROW + j < n_columns:
+                                rows[at + group * ROW + j] = entries[j]
+                    next_a, then_a = if_less(b, a, a, then_a), if_less(b, a, then_a, rows[at])
+                    next_b = if_less(b, a, then_b, b)
+                    then_b = if_less(b, a, rows[at] - delay, then_b)
                     at_a = if_less(b, a, at_a, at_a + row_size)
                     at_b = if_less(b, a, at_b + row_size, at_b)
                     now = if_less(b, a, b, a)
@@ -145,7 +153,7 @@ def compile_filter(p: int, stochastic: bool, n_columns: int) -> Callable[..., No
 
                 # Pass 2: the transitions.
                 for k in range(n_blocks):
-                    _fill_transitions(given, k, k < p // 2, steps, n, phi)
+                    _fill_transitions(given, k, p, steps, n, phi)
 
                 # Pass 3: the recursions.
                 for t in range(n):
@@ -184,7 +192,9 @@ def compile_filter(p: int, stochastic: bool, n_columns: int) -> Callable[..., No
 
                     # Whiten each column, and add its products with the columns before it.
                     for column in range(n_columns):
-                        at, left = column * n_state, rows[t * row_size + N_LEADING + column]
+                        at, left = column * n_state, rows[t * row_size + column]
+                        if column < 2:
+                            left = is_b if column else splat(1.0)
                         for k in range(n_blocks):
                             j = at + 2 * k
                             x[j], x[j + 1] = _advance(phi, k, t, p, x[j], x[j + 1])

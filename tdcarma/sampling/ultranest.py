@@ -12,10 +12,11 @@ from ultranest.mlfriends import ScalingLayer, SimpleRegion
 from ultranest.netiter import combine_results
 
 from ..data import Array
+from ..likelihood.lanes import WIDTH
 from .base import LogDensity, Report, Run, estimate_progress
 from .steps import draw_steps
 
-_STEPS_PER_DIMENSION = 4
+_STEPS_PER_DIMENSION = 3
 
 
 class _Walkers:
@@ -42,7 +43,7 @@ class _Walkers:
 
     def _walk(self, live: Array, values: Array, threshold: float) -> None:
         rng, (n_live, n_dim) = self._rng, live.shape
-        n_walkers = min(n_live // 2, 128)
+        n_walkers = min(WIDTH * (n_live // (2 * WIDTH) + 1), 128)
         start = rng.choice(np.flatnonzero(values > threshold), n_walkers)
         points, found = live[start], np.full(n_walkers, -np.inf)
         for step in draw_steps(live, _STEPS_PER_DIMENSION * n_dim, n_walkers, rng):
