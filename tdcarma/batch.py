@@ -18,7 +18,17 @@ from .workspace import Workspace
 Item = TypeVar("Item")
 
 COLUMNS = (
-    *("file", "delay", "delay_sd", "reliable", "error", "delay_median", "first", "second"),
+    *(
+        "file",
+        "delay",
+        "delay_sd",
+        "reliable",
+        "error",
+        "precise",
+        "delay_median",
+        "first",
+        "second",
+    ),
     *("best_model", "log_z", "log_bayes_factor", "warnings", "notes", "analysis"),
 )
 
@@ -83,6 +93,7 @@ def table_row(file: str, outcome: Analysis | InputError) -> dict[str, Any]:
         "delay": result.delay.mean,
         "delay_sd": result.delay.sd,
         "reliable": result.reliable,
+        "precise": result.precise,
         "delay_median": result.delay.median,
         "best_model": str(result.fits[0].model),
         "log_z": result.log_z_accepted(result.fits[0]),

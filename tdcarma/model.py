@@ -77,7 +77,7 @@ def cost_rank(model: Model) -> tuple[int, int, int]:
 
 
 GRIDS: dict[str, tuple[Model, ...]] = {
-    "quick": (Model(1, 0, 1), Model(1, 0, "gp"), Model(2, 1, 1), Model(2, 1, "gp")),
+    "quick": (Model(1, 0, "gp"), Model(2, 1, 1), Model(2, 1, "gp")),
     "paper": (
         Model(1, 0, 3),
         *(Model(p, q, m) for p in (2, 3, 4) for q in range(1, p) for m in (1, 2, 3)),

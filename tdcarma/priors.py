@@ -45,7 +45,7 @@ RANGE_INFO = {
     "ml_timescale": RangeInfo("Microlensing timescale", "d", "For m = gp.", _TIME),
     "extra_noise": RangeInfo("Extra white noise", "mag", "Added to the error bars.", _SIZE),
     "telescope_offset": RangeInfo("Telescope offsets", "mag", "From the most used one.", _MAG),
-    "crosstalk": RangeInfo("Crosstalk", "", "Share of A's same-night signal found in B.", _MAG),
+    "crosstalk": RangeInfo("Crosstalk", "", "Share of A's nightly error also in B.", _MAG),
 }
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from .cadence import Cadence
 from .data import Array
 from .fits import CrossCheck
+from .likelihood.design import partners
 from .modes import clusters
 from .priors import resolve_ranges
 from .settings import Range
@@ -25,9 +26,11 @@ MIN_CAMPAIGN_OVERLAP = 0.3
 MIN_OVERLAP = 0.1
 RIVAL = 0.05
 MIN_EFFECTIVE = 100
-MAX_RELATIVE_ERROR = 0.1
+MAX_RELATIVE_ERROR = 0.25
+PRECISE = 0.1
 _OUTSIDE_ODDS = 10.0
 _TENSION = 3.0
+_NEAR_ZERO = 3.0
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,15 @@ def _posterior(result: Result, cadence: Cadence, limits: Range) -> Iterator[Caut
             "gaps",
             f"At Δ = {mean:.0f} d one image falls in the other's seasonal gaps (overlap "
             f"{overlap:.0%}), so the curves are hardly compared. Longer seasons would settle it.",
+        )
+    if (
+        abs(mean) < max(_NEAR_ZERO * sd, 0.1 * cadence.spacing)
+        and partners(result.pair) is not None
+    ):
+        yield Caution(
+            "zero",
+            "The delay cannot be told from zero. Errors common to both images, over a night or a "
+            "season, pull a fit to zero whatever the true delay is.",
         )
     width = limits[1] - limits[0]
     margin = min(0.5 * sd, 0.05 * width)

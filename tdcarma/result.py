@@ -143,6 +143,11 @@ class Result:
     def reliable(self) -> bool:
         return not self.cautions
 
+    @property
+    def precise(self) -> bool:
+        """Whether the error is under a tenth of the delay, as a use in cosmography needs."""
+        return self.delay.sd < reliability.PRECISE * abs(self.delay.mean)
+
     def summary(self) -> str:
         """The answer in one sentence."""
         a, b = (curve.name for curve in self.pair.curves)
@@ -184,6 +189,7 @@ class Result:
             "images": [curve.name for curve in self.pair.curves],
             "delay": asdict(self.delay),
             "reliable": self.reliable,
+            "precise": self.precise,
             "warnings": self.warnings,
             "log_bayes_factor": self.log_bayes_factor,
             "models": [self._describe(fit) for fit in self.fits],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..data import Array, LightCurve, Pair
 from ..errors import InputError
@@ -60,9 +61,10 @@ class Design:
                 terms[f"offset_a_{name}"] = (np.r_[column, none_b], limits)
             for name, column in _telescope_columns(b).items():
                 terms[f"offset_b_{name}"] = (np.r_[none_a, column], limits)
-        if settings.crosstalk:
-            for name, column in _crosstalk_columns(a, b).items():
-                terms[name] = (np.r_[none_a, column], ranges["crosstalk"])
+        if settings.crosstalk and (partner := partners(pair)) is not None and np.ptp(a.mag) > 0:
+            # An error shared on one night shows in A's residual, so B is modelled given that.
+            shared = np.where(partner >= 0, night_residuals(a)[partner], 0.0)
+            terms["crosstalk"] = (np.r_[none_a, shared], ranges["crosstalk"])
         self.names = list(terms)
         self.matrix = np.column_stack([column for column, _ in terms.values()])
         self.low, self.high = np.array([limits for _, limits in terms.values()]).T.copy()
@@ -89,19 +91,12 @@ def _telescope_columns(curve: LightCurve) -> dict[str, Array]:
     return {str(n): (curve.telescope == n).astype(float) for n in np.delete(names, counts.argmax())}
 
 
-def _crosstalk_columns(a: LightCurve, b: LightCurve) -> dict[str, Array]:
+def partners(pair: Pair) -> NDArray[np.intp] | None:
+    """Return the point of A taken with each point of B, or −1; None if under half have one."""
+    a, b = pair.curves
     nearest = np.rint(np.interp(b.time, a.time, np.arange(len(a)))).astype(int)
     together = np.abs(a.time[nearest] - b.time) < _SAME_EXPOSURE
-    if together.mean() < 0.5 or np.ptp(a.mag) == 0:
-        return {}
-    import os
-
-    out = {}
-    if "L" in os.environ.get("XT", ""):
-        out["leak"] = np.where(together, a.mag[nearest] - a.mag.mean(), 0.0)
-    if "S" in os.environ.get("XT", "S"):
-        out["shared"] = np.where(together, night_residuals(a)[nearest], 0.0)
-    return out
+    return np.where(together, nearest, -1) if together.mean() >= 0.5 else None
 
 
 def night_residuals(curve: LightCurve) -> Array:

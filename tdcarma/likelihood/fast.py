@@ -17,7 +17,7 @@ UNRELATED = 1e9
 
 
 def vector_names(model: Model, extra_noise: bool) -> list[str]:
-    """Name the entries of a parameter vector. a and b are the factored polynomials' coefficients."""
+    """Name a parameter vector's entries. a and b are the factored polynomials' coefficients."""
     return [
         "delay",
         "log_sigma",
