@@ -28,7 +28,9 @@ def add_serve_options(parser: argparse.ArgumentParser) -> None:
         metavar="HOST[:PORT]",
         help="another name by which browsers reach the server, as through a proxy or a tunnel",
     )
-    add("--workers", type=int, metavar="N", help="processes shared by all fits (default: all cores)")
+    add(
+        "--workers", type=int, metavar="N", help="processes shared by all fits (default: all cores)"
+    )
     add("--show", action="store_true", help="open the dashboard in a browser")
 
 

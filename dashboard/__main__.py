@@ -1,0 +1,104 @@
+"""The server behind ``tdcarma serve``."""
+
+from __future__ import annotations
+
+import argparse
+import asyncio
+import contextlib
+import errno
+import ipaddress
+import signal
+import socket
+import sys
+
+from bokeh.server.util import create_hosts_allowlist
+from panel.io.server import Server, get_server
+
+from tdcarma.cli.serve import add_serve_options
+from tdcarma.errors import InputError
+
+from .app import create_page
+from .service import get_service
+
+
+def _is_loopback(address: str) -> bool:
+    try:
+        return ipaddress.ip_address(address).is_loopback
+    except ValueError:
+        return address == "localhost"
+
+
+def _free_port(address: str) -> int:
+    with socket.create_server((address, 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def _host_names(address: str) -> list[str]:
+    """Return the names under which a server at this address is reached."""
+    if address in ("", "0.0.0.0", "::"):
+        return ["localhost", "127.0.0.1", socket.gethostname().lower(), socket.getfqdn().lower()]
+    return ["localhost", "127.0.0.1"] if address in ("localhost", "127.0.0.1") else [address]
+
+
+def _listen(args: argparse.Namespace) -> Server:
+    if not 0 <= args.port <= 65535:
+        raise InputError(f"There is no port {args.port}. Choose one from 1024 to 65535.")
+    try:
+        port = args.port or _free_port(args.address)
+        origins = [f"{name}:{port}" for name in _host_names(args.address)] + args.origin
+        return get_server(
+            {"/": create_page},
+            port=port,
+            address=args.address,
+            websocket_origin=create_hosts_allowlist(origins, port),
+            title="TD-CARMA",
+        )
+    except ValueError as error:
+        raise InputError(f"Cannot use that address or origin: {error}") from None
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise InputError(
+                f"Port {args.port} is in use, perhaps by another dashboard. "
+                "Stop that program, or choose another port with --port."
+            ) from None
+        raise InputError(
+            f"Cannot listen on {args.address}, port {args.port}: {error.strerror}. "
+            "Choose another --address or --port."
+        ) from None
+
+
+async def _serve(args: argparse.Namespace) -> None:
+    server = _listen(args)
+    service = get_service(args.workspace, args.workers)
+    stopped = asyncio.Event()
+    with contextlib.suppress(NotImplementedError):  # Windows has only Ctrl-C
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stopped.set)
+    try:
+        server.start()
+        url = f"http://{_host_names(args.address)[0]}:{server.port}/"
+        print(f"TD-CARMA is at {url} (Ctrl-C stops it)")
+        print(f"Analyses are kept in {service.workspace.folder}", flush=True)
+        if not _is_loopback(args.address):
+            print("There is no login: anyone on this network can use it.", file=sys.stderr)
+        if args.show:
+            server.show("/")
+        await stopped.wait()
+    finally:
+        service.close()
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="tdcarma serve", description="Start the dashboard.")
+    add_serve_options(parser)
+    try:
+        with contextlib.suppress(KeyboardInterrupt):
+            asyncio.run(_serve(parser.parse_args()))
+    except InputError as error:
+        print(f"tdcarma: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

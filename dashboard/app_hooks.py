@@ -1,0 +1,11 @@
+"""What ``panel serve dashboard`` does when it starts and stops."""
+
+from tdcarma_dashboard.service import get_service
+
+
+def on_server_loaded(_context: object) -> None:
+    get_service()
+
+
+def on_server_unloaded(_context: object) -> None:
+    get_service().close()

@@ -1,0 +1,144 @@
+"""The delays of all pairs of a lens with three or more images, and how well they close."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import panel as pn
+
+from tdcarma import closure
+from tdcarma.analysis import Analysis
+from tdcarma.palette import MODE_COLOURS
+
+from .. import figures
+from ..markup import Html, action, bar, row, table, tag
+from ..store import Store
+from .base import Frame, Tab, across, card, heading, key
+from .ranking_table import delay_text
+
+_RELIABLE, _DOUBTFUL = MODE_COLOURS[0], MODE_COLOURS[-1]
+
+
+def _summarise(members: list[Analysis]) -> tuple[pd.DataFrame, pd.DataFrame, Any]:
+    delays = closure.pair_delays(filter(None, (member.result() for member in members)))
+    rows = delays.assign(
+        label=delays["first"].astype(str) + "–" + delays["second"].astype(str),
+        colour=[_RELIABLE if reliable else _DOUBTFUL for reliable in delays["reliable"]],
+    )
+    plot = figures.render("pairs", figures.delays, rows, None, None) if len(rows) else None
+    return delays, closure.closures(delays), plot
+
+
+class Pairs(Tab):
+    key, title = "pairs", "All pairs"
+    watches = ("analysis", "ticks")
+
+    @classmethod
+    def is_offered(cls, store: Store) -> bool:
+        return store.analysis is not None and store.analysis.record.group is not None
+
+    def build(self) -> pn.Row:
+        self._group: str | None = None
+        self._members: list[Analysis] = []
+        self._revisions: list[int] = []
+        self._delays: dict[tuple[str, str], Any] = {}
+        self._closures = pd.DataFrame()
+        service = self.store.service
+        self._text = self.markup(
+            open=lambda analysis_id: self.store.open(analysis_id, "results"),
+            resume=lambda _: self._for_all(service.start),
+            cancel=lambda _: self._for_all(lambda member: service.cancel(member.id)),
+        )
+        self._frame = Frame()
+        return across(card(self._text, scroll=True), self._frame.root)
+
+    def _for_all(self, act: Any) -> None:
+        self.store.change(partial(lambda members: [*map(act, members)], self._members))
+
+    def _find(self, group: str) -> list[Analysis]:
+        workspace = self.store.service.workspace
+        entries = [e for e in workspace.entries() if e.record and e.record.group == group]
+        members = [workspace.open(entry.id) for entry in entries]
+        return sorted(members, key=lambda member: (member.pair.a.name, member.pair.b.name))
+
+    def _found(self, members: list[Analysis]) -> None:
+        self._members = members
+        self.redraw()
+
+    def _summarised(self, outcome: tuple[pd.DataFrame, pd.DataFrame, Any]) -> None:
+        delays, self._closures, plot = outcome
+        self._delays = {(each.first, each.second): each for each in delays.itertuples()}
+        if plot is not None:
+            title = heading(
+                "Delay by pair",
+                "Δ ± 1σ, positive if the first image of the pair leads.",
+                key(_RELIABLE, "reliable"),
+                key(_DOUBTFUL, "unfinished or not reliable"),
+            )
+            self._frame.show(plot, title)
+        self.redraw()
+
+    def draw(self) -> None:
+        store, group = self.store, self.store.analysis.record.group
+        if group != self._group:
+            self._group, self._members, self._revisions = group, [], []
+            self._delays, self._closures = {}, pd.DataFrame()
+            self.compute(partial(self._find, group), self._found, "Finding the pairs")
+        self._members = [each for each in self._members if each.id in store.service.workspace]
+        revisions = [member.revision for member in self._members]
+        if revisions != self._revisions and not store.runner.waits_for(self):
+            self._revisions = revisions
+            self.compute(partial(_summarise, self._members), self._summarised, "")
+        self._frame.root.visible = bool(self._delays)
+        running = store.service.running()
+        active = any(member.id in running for member in self._members)
+        unfinished = any(member.pending() for member in self._members)
+        self._text.show(
+            tag(
+                "div.line",
+                tag("h2.grow", "Delays"),
+                active and action("Cancel all", "cancel"),
+                unfinished and not active and action("Resume all", "resume", kind="main"),
+            ),
+            table(
+                ("Pair", "Δ (d)", "State", ""),
+                [self._pair_row(member, member.id in running) for member in self._members],
+                "Pairs",
+                "roomy",
+            ),
+            self._closure_table(),
+        )
+
+    def _pair_row(self, member: Analysis, running: bool) -> Html:
+        names = member.pair.a.name, member.pair.b.name
+        known, statuses = self._delays.get(names), self.store.service.status(member)
+        if running:
+            state: Any = [bar(sum(each.share for each in statuses) / len(statuses)), "fitting"]
+        elif member.pending():
+            state = tag("span.pill.quiet", "Unfinished")
+        elif known and known.reliable:
+            state = tag("span.pill.good", "✓ Reliable")
+        else:
+            state = known and tag("span.pill.warn", "⚠ Has warnings")
+        delay = delay_text(known.delay, known.delay_sd) if known else "–"
+        return row("–".join(names), delay, state, action("Open", "open", member.id, "link"))
+
+    def _closure_table(self) -> list[Html]:
+        rows = [
+            row(
+                each.images,
+                delay_text(each.misclosure, each.sd),
+                tag("span.pill.good", "✓ Closes")
+                if each.closes
+                else tag("span.pill.bad", "✕ Open"),
+            )
+            for each in self._closures.itertuples()
+        ]
+        text = (
+            "Around any three images the delays must add up to zero: AB + BC − AC. A triangle "
+            "that is over three errors from closing has a wrong delay in it."
+        )
+        titles = "Images", "Sum (d)", ""
+        return [tag("h2", "Closure"), tag("p.muted", text), table(titles, rows, "Closure", "roomy")]

@@ -1,0 +1,116 @@
+"""The evidence ranking, in which the selected model opens to show its modes."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import panel as pn
+
+from tdcarma.fits import Mode, ModelFit
+from tdcarma.palette import mode_colour
+from tdcarma.result import Delay, Result
+
+from .. import ranking
+from ..markup import Html, Markup, action, bar, count, row, swatch, table, tag
+from .base import View, card, down, heading
+from .verdict import judge, verdict_buttons, verdict_pill
+
+_ALWAYS_LISTED = 2
+
+
+def delay_text(mean: float, sd: float) -> str:
+    return str(Delay(mean, sd, mean)).removesuffix(" d")
+
+
+def _percent(share: float) -> str:
+    return "<0.1%" if share < 0.001 else f"{share:.1%}" if share < 0.1 else f"{share:.0%}"
+
+
+class RankingTable(View):
+    """Drawn by the tab that holds it."""
+
+    def build(self) -> pn.Column:
+        self._all_modes = False
+        self._table = self.markup(select=self.store.select, more=self._toggle)
+        self._verdict = self.markup(judge=partial(judge, self.store))
+        title = heading(
+            "Evidence ranking",
+            "Z is the evidence: how well a model predicts the data, averaged over its prior. "
+            "Models are ranked by the evidence in their accepted modes; the total includes "
+            "rejected ones. A mode is one island of the posterior, in delay and QPO frequency.",
+            tag("span.legend", "Click a model or a mode"),
+        )
+        rows = down(self._table)
+        rows.styles = rows.styles | {"overflow": "auto"}
+        return card(Markup().show(title), rows, self._verdict, share=9)
+
+    def _toggle(self, _: str) -> None:
+        self._all_modes = not self._all_modes
+        self.draw()
+
+    def draw(self) -> None:
+        result, mode = self.store.result, self.store.mode
+        rows = []
+        for fit in result.fits:
+            rows.append(_model_row(result, fit))
+            if fit.model == mode.model:
+                rows += self._mode_rows(result, fit, mode)
+        titles = "Model", "ln Z", "total", "Probability", "Δ (d)"
+        self._table.show(table(titles, rows, "Ranking", "compact"))
+        self._verdict.show(
+            tag(
+                "div.line",
+                verdict_pill(result, mode),
+                tag("span.legend.grow", f"overlap {mode.overlap:.0%}"),
+                verdict_buttons(result, mode),
+                style="margin-top:4px",
+            ),
+            mode.frequency and tag("div.legend.wrap", mode.reason),
+        )
+
+    def _mode_rows(self, result: Result, fit: ModelFit, selected: Mode) -> list[Html]:
+        listed = {*fit.modes[:_ALWAYS_LISTED], *ranking.notable_modes(result, selected)}
+        rows = [
+            _mode_row(result, mode, mode is selected)
+            for mode in fit.modes
+            if self._all_modes or mode in listed
+        ]
+        if n_weak := len(fit.modes) - len(listed):
+            label = f"{'Hide' if self._all_modes else 'Show'} {count(n_weak, 'weaker mode')}"
+            rows.append(tag("tr.mode", tag("td", action(label, "more", kind="link"), colspan=5)))
+        return rows
+
+
+def _model_row(result: Result, fit: ModelFit) -> Html:
+    leading, accepted = ranking.leading_mode(result, fit), result.log_z_accepted(fit)
+    return row(
+        fit.model.label,
+        f"{accepted:.1f}" if math.isfinite(accepted) else "none",
+        tag("span.muted", f"{fit.log_z:.1f}", title=f"± {fit.log_z_err:.2f}"),
+        [bar(result.probability(fit)), _percent(result.probability(fit))],
+        delay_text(leading.delay_mean, leading.delay_sd),
+        kind="model",
+        data_action="select",
+        data_value=leading.key,
+        title=f"ln Z ± {fit.log_z_err:.2f}. Δ is that of the model's leading mode.",
+        tabindex=0,
+    )
+
+
+def _mode_row(result: Result, mode: Mode, selected: bool) -> Html:
+    accepted, colour = result.accepted(mode), mode_colour(mode)
+    share = [bar(result.probability(mode), colour), _percent(result.probability(mode))]
+    mine = " (you)" if mode.key in result.verdicts else ""
+    return row(
+        [swatch(colour), f"QPO {mode.frequency:.3g} d⁻¹" if mode.frequency else "smooth"],
+        f"{mode.log_z:.1f}" if accepted else "–",
+        tag("span.muted", f"{mode.log_z:.1f}"),
+        [share if accepted else "✕ rejected", mine],
+        delay_text(mode.delay_mean, mode.delay_sd),
+        kind=f"mode.{'selected' * selected}.{'rejected' * (not accepted)}",
+        data_action="select",
+        data_value=mode.key,
+        title=f"Mode #{mode.number}. {result.reason(mode)}",
+        tabindex=0,
+    )

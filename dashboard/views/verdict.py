@@ -1,0 +1,36 @@
+"""A mode's verdict, with the buttons that overrule it."""
+
+from __future__ import annotations
+
+from tdcarma.fits import Mode
+from tdcarma.result import Result
+
+from ..markup import Html, action, tag
+from ..store import Store
+
+_CHOICES = {"Accept": True, "Reject": False, "Automatic": None}
+
+
+def judge(store: Store, value: str) -> None:
+    """Handle a click on one of the `verdict_buttons`."""
+    choice, key = value.split()
+    store.overrule(key, _CHOICES[choice])
+
+
+def verdict_pill(result: Result, mode: Mode) -> Html:
+    text = "✓ Accepted" if result.accepted(mode) else "✕ Rejected"
+    text += " by you" if mode.key in result.verdicts else ""
+    return tag(f"span.pill.{'good' if result.accepted(mode) else 'bad'}", text)
+
+
+def verdict_buttons(result: Result, mode: Mode) -> Html:
+    buttons = [
+        action(
+            label,
+            "judge",
+            f"{label} {mode.key}",
+            aria_pressed=str(result.verdicts.get(mode.key) is choice).lower(),
+        )
+        for label, choice in _CHOICES.items()
+    ]
+    return tag("span.line.tight", buttons)

@@ -1,0 +1,150 @@
+"""All that bears on whether one QPO mode is real."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import panel as pn
+
+from tdcarma import summaries
+from tdcarma.cadence import Cadence
+from tdcarma.curves import fold
+from tdcarma.fits import Mode
+from tdcarma.palette import IMAGE_COLOURS, mode_colour
+
+from .. import products, ranking
+from ..charts import GREY, TRUTH, Chart
+from ..markup import Html, Markup, tag
+from ..store import Store
+from .base import ResultTab, across, card, down, empty, heading, key, line
+from .mode_charts import DelayChart, SpectrumChart, mode_key, spectrum_heading
+from .verdict import judge, verdict_buttons, verdict_pill
+
+
+class Vet(ResultTab):
+    key, title = "vet", "Vet QPOs"
+
+    @classmethod
+    def missing(cls, store: Store) -> Html | None:
+        if store.result is None or ranking.qpo_modes(store.result):
+            return super().missing(store)
+        return empty(
+            "No QPO to vet",
+            "No model so far has a quasi-periodic mode. To look for one beside the red noise, "
+            "add a model with p = 3 or more, such as CARMA(3,2,m).",
+        )
+
+    def build(self) -> pn.Column:
+        self._drawn: Mode | None = None
+        self._select = self.mode_select("QPO mode")
+        self._select.param.update(sizing_mode="fixed", width=400)
+        self._buttons = self.markup(judge=partial(judge, self.store))
+        self._buttons.align = "center"
+        self._reason = Markup(margin=(0, 0, 6, 0))
+        self._spectrum = SpectrumChart("vet_spectrum", None)
+        self._window = Chart("window", "Frequency (d⁻¹)", "Window", log="x", share_x=self._spectrum)
+        self._window.add("probed", "strips", GREY).add("line", "lines", line_width=1)
+        self._window.add("frequency", "verticals", line_width=4, line_alpha=0.5)
+        self._window.frame("y", [0, 1], margin=0.06)
+        for chart in (self._spectrum, self._window):
+            chart.plot.min_border_left = 68
+        self._delays = DelayChart("vet_delays")
+        self._fold = Chart("fold", "Phase", "Residual (mag)", bright_up=True)
+        for name, colour in zip("ab", IMAGE_COLOURS, strict=True):
+            self._fold.add(name, "dots", colour, size=3, fill_alpha=0.45)
+        self._fold.add("errors", "segments", line_alpha=1, line_width=2).add(
+            "means", "dots", size=8
+        )
+        self._fold.frame("x", [0, 1], margin=0.01)
+        top, window, delays, folded = self._captions = [Markup() for _ in range(4)]
+        spectra = down(self._spectrum.pane, share=2), window, down(self._window.pane)
+        return down(
+            line(self._select, self._buttons),
+            self._reason,
+            across(
+                card(top, *spectra, share=3),
+                down(card(delays, self._delays.pane), card(folded, self._fold.pane), share=2),
+            ),
+            gap=0,
+        )
+
+    def draw(self) -> None:
+        result, candidates = self.store.result, ranking.qpo_modes(self.store.result)
+        mode = self.store.mode if self.store.mode in candidates else candidates[0]
+        self.offer_modes(self._select, candidates, mode)
+        self._buttons.show(
+            tag(
+                "div.line",
+                verdict_pill(result, mode),
+                tag("span.grow"),
+                verdict_buttons(result, mode),
+            )
+        )
+        smooth = ranking.smooth_rival(result, mode)
+        low, high = mode.power or (np.nan, np.nan)
+        self._reason.show(
+            tag("b", result.reason(mode)),
+            tag(
+                "div.muted",
+                f"Period {1 / (mode.frequency or np.nan):.4g} d, "
+                f"quality factor {mode.quality:.3g}, "
+                f"peak power {low:.2g} to {high:.2g} mag² d (99%), overlap {mode.overlap:.0%}, "
+                f"ln Z {mode.log_z:.1f}",
+                smooth and f" ({mode.log_z - smooth.log_z:+.1f} against the smooth mode)",
+                ".",
+            ),
+        )
+        if mode is self._drawn:
+            self.store.runner.forget(self)
+            return
+        modes = [smooth, mode] if smooth else [mode]
+
+        def work() -> tuple[Any, ...]:
+            cadence = Cadence(result.pair)
+            return (
+                {each: products.psd(result, each) for each in modes},
+                cadence,
+                products.kept(result.pair, "window", partial(summaries.window_curve, cadence)),
+                products.kept(mode, "fold", partial(fold, result, mode)),
+            )
+
+        self.compute(work, partial(self._show, modes), "Folding the residuals")
+
+    def _show(self, modes: list[Mode], outcome: tuple[Any, ...]) -> None:
+        if not self.shown:
+            return
+        bands, cadence, window, (points, means) = outcome
+        mode = self._drawn = modes[-1]
+        colour, truth = mode_colour(mode), self.store.analysis.record.truth
+        self._spectrum.draw(bands, cadence, truth)
+        self._window.show_strip("probed", cadence.probed)
+        self._window.show_lines("line", [(window["frequency"], window["height"], GREY)])
+        self._window.show("frequency", x=[mode.frequency], colour=[colour])
+        self._delays.draw(modes, self.true_delay)
+        for k, name in enumerate("ab"):
+            own = points[points["image"] == k]
+            self._fold.show(name, x=own["phase"], y=own["residual"])
+        x, y, err, colours = means["phase"], means["residual"], means["err"], [colour] * len(means)
+        self._fold.show("means", x=x, y=y, colour=colours)
+        self._fold.show("errors", x0=x, x1=x, y0=y - err, y1=y + err, colour=colours)
+        self._fold.frame("y", points["residual"].quantile([0.01, 0.99]), y)
+        keys = [*map(mode_key, reversed(modes)), truth and key(TRUTH, "truth", "dashed")]
+        headings = (
+            spectrum_heading(keys),
+            heading(
+                "Sampling window",
+                "The spectrum of the observing times alone. At its peaks, such as once a night "
+                "and once a year, the sampling can fake an oscillation.",
+                key(colour, "this QPO", "solid"),
+            ),
+            heading("Delay", "A false QPO often narrows or shifts the delay.", keys),
+            heading(
+                "Folded residuals",
+                "The composite curve less a running mean, folded at the QPO's period.",
+                key(colour, "means by phase"),
+            ),
+        )
+        for caption, text in zip(self._captions, headings, strict=True):
+            caption.show(text)
