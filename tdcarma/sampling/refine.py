@@ -15,7 +15,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, ndtr, ndtri
+from scipy.special import expit, ndtr, ndtri, softmax
 
 from ..data import Array
 from ..weighted import normalise, resample
@@ -24,7 +24,8 @@ from .mixture import Mixture
 from .steps import draw_steps
 
 _TEAM = 400
-_MIN_ROUNDS = 4
+_SWEEPS = (10, 256)
+_MIN_ROUNDS = 6
 _REFITS = (0, 2, 5, 9, 14, 20, 28)
 _SETTLED = 0.04  # the share of chains that may still descend from their start without a jump
 _EDGE = 1e-15
@@ -46,19 +47,38 @@ def _probit(cube: Array) -> Array:
 class _Team:
     """Half of the chains, with the record of every round."""
 
-    def __init__(self, log_density: LogDensity, cube: Array, log_weight: Array, offset: float):
+    def __init__(
+        self, log_density: LogDensity, cube: Array, log_weight: Array, rng: np.random.Generator
+    ):
         self._log_density = log_density
-        self.cube = cube[resample(normalise(log_weight), _TEAM, offset)]
+        self.cube = cube[resample(normalise(log_weight), _TEAM, rng.random())]
         self.value = log_density(self.cube)
         self.unmoved = np.ones(_TEAM, bool)
-        self._nested = cube[resample(normalise(0.8 * log_weight), 2 * _TEAM, offset)]
+        nested = cube[resample(normalise(0.8 * log_weight), 2 * _TEAM, rng.random())]
+        self._hints = np.concatenate([nested, self._sweep(rng)])
         self.states: list[Array] = []
         # ln(density / mixture), at the chains' states and at the mixture's draws
         self.at_states: list[Array] = []
         self.at_draws: list[Array] = []
 
+    def _sweep(self, rng: np.random.Generator) -> Array:
+        """Return points from sweeps of the first coordinate, the delay, through a few chains.
+
+        Nested sampling can lose a narrow rival delay. Its other parameters are much like the main
+        mode's, so this finds it again for the mixture to propose.
+        """
+        n_chains, n_values = _SWEEPS
+        chains = rng.choice(_TEAM, n_chains, replace=False)
+        points = np.repeat(self.cube[chains, None], n_values, axis=1)
+        points[..., 0] = (points[..., 0] + np.arange(n_values) / n_values) % 1.0
+        points = points.reshape(n_chains * n_values, -1)
+        values = self._log_density(points).reshape(_SWEEPS)
+        found = points[resample(softmax(0.7 * values, axis=1).ravel(), _TEAM, rng.random())]
+        found[:, 1:] = 0.5 * (found[:, 1:] + self.cube[:, 1:])  # so that no two are alike
+        return found
+
     def fit_mixture(self, rng: np.random.Generator) -> Mixture:
-        points = np.concatenate([self._nested, *self.states[len(self.states) // 3 :][-12:]])
+        points = np.concatenate([self._hints, *self.states[len(self.states) // 3 :][-12:]])
         points, counts = np.unique(points, axis=0, return_counts=True)
         n_components = int(np.clip(len(points) / (8 * points.shape[1]), 2, 32))
         return Mixture(_probit(points), counts / counts.sum(), n_components, rng)
@@ -106,7 +126,7 @@ def refine(
     log_density: LogDensity, run: Run, max_rounds: int, rng: np.random.Generator, report: Report
 ) -> Posterior:
     """Run the chains until nearly all have jumped, or for `max_rounds`, and keep the later half."""
-    teams = [_Team(log_density, run.cube[k::2], run.log_weight[k::2], rng.random()) for k in (0, 1)]
+    teams = [_Team(log_density, run.cube[k::2], run.log_weight[k::2], rng) for k in (0, 1)]
     for turn in range(max_rounds):
         if turn in _REFITS:
             mixtures = [team.fit_mixture(rng) for team in teams]

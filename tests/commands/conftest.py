@@ -1,0 +1,38 @@
+import pandas as pd
+import pytest
+
+from tdcarma import Simulation, simulate
+from tdcarma.cli import main
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Run a command in a scratch folder, and return its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        try:
+            status = main(list(map(str, arguments)))
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def write_lens(tmp_path):
+    """Write a short simulated lens, whose images after A have these delays."""
+
+    def write(name, *delays, seed=0):
+        # With a constant cadence and whole delays, every image is a slice of one curve.
+        recipe = Simulation(seasons=1, season_length=365.0, cadence=1.0, timescale=40.0, seed=seed)
+        source = simulate(recipe)[0].a
+        table = {"mjd": range(60_000, 60_280, 4)}
+        for image, delay in zip("ABC", (0, *delays), strict=False):
+            table[f"mag_{image}"] = source.mag[60 - delay : 340 - delay : 4]
+            table[f"magerr_{image}"] = 0.02
+        pd.DataFrame(table).to_csv(tmp_path / name, index=False)
+        return name
+
+    return write
