@@ -10,9 +10,11 @@ import ipaddress
 import signal
 import socket
 import sys
+from typing import Any
 
 from bokeh.server.util import create_hosts_allowlist
 from panel.io.server import Server, get_server
+from tornado.websocket import WebSocketClosedError
 
 from tdcarma.cli.serve import add_serve_options
 from tdcarma.errors import InputError
@@ -67,7 +69,14 @@ def _listen(args: argparse.Namespace) -> Server:
         ) from None
 
 
+def _report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """Log a background error, unless it is only a message to a page that has been closed."""
+    if not isinstance(context.get("exception"), WebSocketClosedError):
+        loop.default_exception_handler(context)
+
+
 async def _serve(args: argparse.Namespace) -> None:
+    asyncio.get_running_loop().set_exception_handler(_report)
     server = _listen(args)
     service = get_service(args.workspace, args.workers)
     stopped = asyncio.Event()
@@ -85,7 +94,8 @@ async def _serve(args: argparse.Namespace) -> None:
             server.show("/")
         await stopped.wait()
     finally:
-        service.close()
+        server.unlisten()
+        service.pool.close()
 
 
 def main() -> int:
@@ -97,6 +107,7 @@ def main() -> int:
     except InputError as error:
         print(f"tdcarma: {error}", file=sys.stderr)
         return 2
+    get_service().close()
     return 0
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 import panel as pn
@@ -134,6 +135,7 @@ def create_page() -> pmui.Page:
         main=[main],
         sidebar_width=280,
         busy_indicator=None,
+        template=Path(__file__).with_name("page.html"),
         theme_config=_THEME,
         sx=_PAGE_STYLE,
     )

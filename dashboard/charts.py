@@ -16,7 +16,17 @@ from tdcarma.settings import Range
 GREY, TRUTH = "#8A8A92", "#E5383B"
 TRUTH_LINE = {"line_color": TRUTH, "line_dash": "dashed", "line_width": 2}
 _MAX_ERROR_BARS = 3000
-_FONT = ":host { font-size: 11.5px } @media (min-width: 1700px) { :host { font-size: 14px } }"
+_ISLAND = """
+:host {
+  position: absolute; inset: 0;
+  --bk-axis-label-text-font-size: 12px; --bk-major-label-text-font-size: 11px;
+}
+@media (min-width: 1700px) {
+  :host { --bk-axis-label-text-font-size: 15px; --bk-major-label-text-font-size: 14px; }
+}
+"""
+#: The width of the y axis in charts that are stacked, so that their x axes line up.
+_STACKED_AXIS = 80
 
 #: For each kind of layer: its glyph, the columns that place it, and its usual style.
 _KINDS: dict[str, tuple[Any, tuple[str, ...], dict[str, Any]]] = {
@@ -34,8 +44,14 @@ def style_plot(plot: models.Plot) -> pn.pane.Bokeh:
     """Give any plot the dashboard's look, and return it in a pane that fills its place."""
     plot.update(sizing_mode="stretch_both", min_border=6, min_border_right=12, title=None)
     plot.update(toolbar_location="right", toolbar_inner=True, output_backend="canvas")
+    plot.styles = {"width": "100%", "height": "100%"}
+    for axis in (*plot.below, *plot.left):
+        axis.update(major_tick_out=0, minor_tick_out=0, major_label_standoff=4)
     plot.toolbar.update(logo=None, autohide=True)
-    return pn.pane.Bokeh(plot, sizing_mode="stretch_both", margin=0, stylesheets=[_FONT])
+    # Inside a Pane a plot is laid out on its own, and not again whenever any widget changes.
+    island = models.Pane(elements=[plot], stylesheets=[_ISLAND])
+    holder = models.Column(island, sizing_mode="stretch_both")
+    return pn.pane.Bokeh(holder, sizing_mode="stretch_both", margin=0)
 
 
 class Chart:
@@ -53,6 +69,7 @@ class Chart:
         log: str = "",
         bright_up: bool = False,
         share_x: Chart | None = None,
+        n_ticks: tuple[int, int] = (6, 4),
     ) -> None:
         self.name, self._bright_up, self._log = name, bright_up, log
         x_range = share_x.plot.x_range if share_x else models.Range1d(1, 2)
@@ -63,7 +80,7 @@ class Chart:
                 setattr(self.plot, f"{'xy'[k]}_scale", models.LogScale())
             else:
                 axis.formatter.use_scientific = False
-            axis.ticker.desired_num_ticks = 6 - 2 * k
+            axis.ticker.desired_num_ticks = n_ticks[k]
             axis.visible = label is not None
             self.plot.add_layout(axis, side)
             self.plot.add_layout(models.Grid(dimension=k, ticker=axis.ticker))
@@ -71,6 +88,8 @@ class Chart:
         self.plot.add_tools(models.PanTool(), zoom, models.ResetTool())
         self.plot.toolbar.active_scroll = zoom
         self.pane = style_plot(self.plot)
+        if share_x:
+            self.plot.min_border_left = share_x.plot.min_border_left = _STACKED_AXIS
         self.layers: dict[str, models.GlyphRenderer] = {}
         self._frames: dict[str, Range] = {}
 

@@ -43,7 +43,8 @@ def corner(samples: pd.DataFrame, colour: str, true_delay: float | None) -> hv.O
         cell = n - 1 - names.index(name) if vertical else names.index(name)
         return cell + np.interp(values, limits[name], (_GAP, 1 - _GAP))
 
-    outlines, shapes = [], []
+    shapes: list[dict[str, Any]] = []
+    outlines: dict[float, list[dict[str, Any]]] = {level: [] for level in _LEVELS}
     for k, (name, each) in enumerate(bins.items()):
         x, y = steps(each)
         shapes.append({"x": place(name, x), "y": n - 1 - k + _GAP + 0.85 * y / y.max()})
@@ -53,18 +54,21 @@ def corner(samples: pd.DataFrame, colour: str, true_delay: float | None) -> hv.O
             x, y = (np.r_[2 * axis[0] - axis[1], axis, 2 * axis[-1] - axis[-2]] for axis in (x, y))
             image = hv.Image((x, y, np.pad(density, 1)), rtol=1)  # padded, so that contours close
             for line in contours(image, levels=_LEVELS).data:
-                outlines.append({"x": place(across, line["x"]), "y": place(up, line["y"], True)})
+                outline = {"x": place(across, line["x"]), "y": place(up, line["y"], True)}
+                outlines[float(np.ravel(line["z"])[0])].append(outline)
     panels = [
         (i + _GAP, j + _GAP, i + 1 - _GAP, j + 1 - _GAP) for i in range(n) for j in range(n - i)
     ]
-    titles = [(k + 0.06, n - k - 0.02, _title(name)) for k, name in enumerate(names)]
+    titles = [(k + 0.06, n - k - 0.02, name) for k, name in enumerate(names)]
     layers = [
         hv.Rectangles(panels).opts(fill_alpha=0, line_color=GREY, line_alpha=0.45),
-        hv.Polygons([_merged(shapes + outlines)]).opts(
-            color=colour, line_color=colour, fill_alpha=0.25
+        *(
+            hv.Polygons([_merged(group)]).opts(color=colour, line_color=colour, fill_alpha=0.3)
+            for group in (shapes, *outlines.values())
+            if group
         ),
         hv.Labels(titles, vdims="text").opts(
-            text_align="left", text_baseline="bottom", text_font_size="1.05em", text_color=GREY
+            text_align="left", text_baseline="bottom", text_font_size="12px", text_color=GREY
         ),
     ]
     if true_delay is not None and limits[names[0]][0] < true_delay < limits[names[0]][1]:
@@ -85,13 +89,9 @@ def corner(samples: pd.DataFrame, colour: str, true_delay: float | None) -> hv.O
         yticks=ticks(names[1:], True),
         xrotation=45,
         labelled=[],
-        xlim=(0, n + 0.6),
+        xlim=(0, max(n, 1.25 * (n - 1))),
         ylim=(0, n + 0.4),
     )
-
-
-def _title(name: str) -> str:
-    return name.replace("microlensing", "microl.")
 
 
 def _merged(shapes: Sequence[dict[str, Any]]) -> dict[str, Any]:

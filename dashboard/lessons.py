@@ -61,9 +61,9 @@ LESSONS = (
             ),
             Step(
                 "results",
-                "The posterior is tens of days wide, and the warnings say that no delay is "
-                "detected. In the ranking, look for a second smooth mode about a year from the "
-                "first. Only longer seasons would settle this.",
+                "The posterior is tens of days wide and fills the gap, and the warnings say "
+                "that no delay is detected. The composite curve looks perfect, as it would for any "
+                "two quasars. Only longer seasons would settle this.",
             ),
         ),
     ),

@@ -14,7 +14,9 @@ function patch(live, wanted) {
         if (!node.hasAttribute(name) && name !== "open") old.removeAttribute(name)
       }
       for (const {name, value} of node.attributes) {
-        if (old.getAttribute(name) !== value) old.setAttribute(name, value)
+        if (old.getAttribute(name) === value) continue
+        old.setAttribute(name, value)
+        if (name === "value" && old.type === "text") old.value = value
       }
       patch(old, node)
       if (old.nodeName === "OPTION") old.selected = old.hasAttribute("selected")
@@ -43,9 +45,11 @@ export function render({model}) {
     }
   }
   root.addEventListener("click", act)
-  root.addEventListener("change", ({target}) => {
-    model.send_msg({action: target.dataset.choice, value: `${target.dataset.value}=${target.value}`})
-  })
+  const edit = ({target: {dataset, value}}) => {
+    model.send_msg({action: dataset.field, value: `${dataset.value}=${value}`})
+  }
+  root.addEventListener("change", edit)
+  root.addEventListener("input", (event) => event.target.type === "range" && edit(event))
   root.addEventListener("keydown", (event) => {
     if (event.key === "Enter" && event.target.matches("tr")) act(event)
   })

@@ -41,7 +41,7 @@ def tag(name: str, *children: Any, **attributes: Any) -> Html:
         for key, value in pairs.items()
         if value is not None and value is not False
     )
-    return Html(f"<{name}{text}>{join(*children)}</{name}>")
+    return Html(f"<{name}{text}>" + ("" if name == "input" else f"{join(*children)}</{name}>"))
 
 
 def action(label: Any, name: str, value: Any = "", kind: str = "", **attributes: Any) -> Html:
@@ -52,7 +52,17 @@ def action(label: Any, name: str, value: Any = "", kind: str = "", **attributes:
 def choice(name: str, key: Any, options: Iterable[str], chosen: str, label: str) -> Html:
     """Return a menu that calls the `Markup` handler `name` with ``"key=option"``."""
     entries = [tag("option", each, value=each, selected=each == chosen) for each in options]
-    return tag("select", entries, data_choice=name, data_value=key, aria_label=label)
+    return tag("select", entries, data_field=name, data_value=key, aria_label=label)
+
+
+def field(name: str, key: Any, value: Any, label: str, **attributes: Any) -> Html:
+    """Return an input that calls the `Markup` handler `name` with ``"key=value"``.
+
+    Dozens of these are drawn sooner than a single Material widget.
+    """
+    return tag(
+        "input", value=value, data_field=name, data_value=key, aria_label=label, **attributes
+    )
 
 
 def row(*cells: Any, kind: str = "", **attributes: Any) -> Html:

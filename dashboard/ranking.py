@@ -8,7 +8,7 @@ from tdcarma.fits import Mode, ModelFit
 from tdcarma.palette import MODE_COLOURS
 from tdcarma.result import Result
 
-_NEGLIGIBLE = math.log(1000)
+_NEGLIGIBLE = math.log(100)
 
 
 def fit_of(result: Result, mode: Mode) -> ModelFit:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import asyncio
+import contextlib
 import logging
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
@@ -27,6 +29,7 @@ class Runner(param.Parameterized):
     def __init__(self, document: Document, threads: Executor) -> None:
         super().__init__()
         self._document, self._threads = document, threads
+        self._loop = asyncio.get_running_loop()
         self._latest: dict[object, tuple[Future, str]] = {}
 
     def _call(self, callback: Callable[[], Any]) -> None:
@@ -43,6 +46,10 @@ class Runner(param.Parameterized):
 
     def soon(self, callback: Callable[[], Any]) -> None:
         """Call back on the event loop, unless the page has closed. Any thread may ask."""
+        with contextlib.suppress(RuntimeError):  # the server has stopped
+            self._loop.call_soon_threadsafe(self._schedule, callback)
+
+    def _schedule(self, callback: Callable[[], Any]) -> None:
         context = self._document.session_context
         if context is not None and not context.destroyed:
             self._document.add_next_tick_callback(partial(self._call, callback))

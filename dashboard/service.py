@@ -10,18 +10,18 @@ from tdcarma.analysis import Analysis
 from tdcarma.calibration import ErrorCheck
 from tdcarma.fits import Mode
 from tdcarma.jobs import Job, Status
-from tdcarma.pool import Pool
 from tdcarma.workspace import Workspace
 
 from . import products
 from .loaded import FIRST_EXAMPLE, from_example
+from .polite import PolitePool
 
 
 class Service:
     """Work started here goes on whether or not a page watches it. Any thread may call it."""
 
     def __init__(self, folder: str | None = None, n_workers: int | None = None) -> None:
-        self.workspace, self.pool = Workspace(folder), Pool(n_workers)
+        self.workspace, self.pool = Workspace(folder), PolitePool(n_workers)
         #: For what a page waits for, and for what it will probably ask for next.
         self.threads, self.idle_thread = ThreadPoolExecutor(8), ThreadPoolExecutor(1)
         self._jobs: dict[str, Job] = {}

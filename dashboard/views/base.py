@@ -163,7 +163,7 @@ def note(kind: str, text: Any, *actions: Any) -> Html:
 
 
 def _fill(layout: Any, children: Any, share: float, **styles: str) -> Any:
-    styles |= {"flex": f"{share} 1 0", "min-width": "0", "min-height": "0"}
+    styles |= {"flex": f"{share} 1 0", "min-width": "0", "min-height": "0", "height": "auto"}
     return layout(*children, sizing_mode="stretch_both", styles=styles)
 
 

@@ -76,13 +76,15 @@ class Explore(Tab):
 
     def _build_profile(self) -> None:
         self._score = Chart("score", None, "Score")
-        self._overlap = Chart("overlap", "Delay Δ (d)", "Overlap %", share_x=self._score)
+        self._overlap = Chart(
+            "overlap", "Delay Δ (d)", "Overlap", share_x=self._score, n_ticks=(6, 2)
+        )
+        self._overlap.plot.left[0].formatter = models.PrintfTickFormatter(format="%d%%")
         self._cursor = models.Span(
             dimension="height", line_color=IMAGE_COLOURS[1], line_width=2, syncable=False
         )
         for chart in (self._score, self._overlap):
             chart.add("prior", "strips", _PRIOR).plot.add_layout(self._cursor)
-            chart.plot.min_border_left = 70
             chart.on_brush(self._set_prior)
         self._score.add("zero", "horizontals", GREY, line_dash="dotted").show("zero", y=[0])
         self._score.add("truth", "verticals", TRUTH, **TRUTH_LINE).add("line", "lines")

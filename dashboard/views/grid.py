@@ -33,19 +33,16 @@ class Grid(View):
             button = action(
                 "✓" * chosen, "toggle", model, aria_pressed=str(chosen).lower(), **names
             )
-            cells.append(tag("td", button))
+            cells.append(tag("td" if q else "td.first", button))
         return cells
 
     def draw(self) -> None:
         models, problem = self.store.form.models, self.store.problem
         in_use = sorted({(model.p, model.q) for model in models}) or [(2, 1)]
-        groups = [
-            tag("th", p if p > 1 else "1", colspan=p, style="border-bottom:1px solid var(--line)")
-            for p in range(1, MAX_P + 1)
-        ]
+        groups = [tag("th.first", p, colspan=p) for p in range(1, MAX_P + 1)]
         rows = [
             tag("tr", tag("th", "p"), groups),
-            tag("tr", tag("th", "q"), [tag("th", q) for _, q in _ORDERS]),
+            tag("tr", tag("th", "q"), [tag("th" if q else "th.first", q) for _, q in _ORDERS]),
         ]
         for m in _MICROLENSING:
             whole = " ".join(f"{p},{q},{m}" for p, q in in_use)

@@ -23,7 +23,7 @@ _TRUTH_IN_REACH = 30  # widths of the histograms; further off, it would squeeze 
 
 class DelayChart(Chart):
     def __init__(self, name: str) -> None:
-        super().__init__(name, "Delay Δ (d)", "Density (d⁻¹)")
+        super().__init__(name, "Delay Δ (d)", "Density (d⁻¹)", n_ticks=(5, 4))
         self.add("brush", "strips", GREY, fill_alpha=0.25).add("bars", "areas", line_alpha=1)
         self.add("truth", "verticals", TRUTH, **TRUTH_LINE)
 

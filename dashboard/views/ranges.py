@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import panel as pn
 import panel_material_ui as pmui
 
 from tdcarma.priors import RANGE_INFO, default_ranges
 from tdcarma.settings import Range
 
-from ..markup import Markup, action, tag
+from ..markup import Html, Markup, action, field, row, table, tag
 from ..store import Store
-from .base import FIELD, View, line
+from .base import FIELD, View, line, note
 
 
 def parse(text: str, kind: type = float) -> float | str:
@@ -25,73 +27,78 @@ def defaults_of(store: Store) -> dict[str, Range]:
     return default_ranges(store.form.unmasked(store.data.pair), store.form.priors)
 
 
-class RangeEditor(View):
+def _text(end: float | str) -> str:
+    return end if isinstance(end, str) else f"{end:.10g}"
+
+
+def _set_end(store: Store, name: str, position: int, text: str) -> None:
+    """Edit one end of a range. An empty text stands for the default."""
+    default = defaults_of(store)[name]
+    ends = list(store.form.ranges.get(name, default))
+    ends[position] = parse(text) if text.strip() else default[position]
+    store.form.set_range(name, None if tuple(ends) == default else tuple(ends))
+
+
+class DelayRange(View):
     """Two fields that show the default until they are edited, and again once they are emptied."""
 
     watches = ("data", "edited")
 
-    def __init__(self, store: Store, name: str, label: str = "") -> None:
-        self._name, self._label = name, label or RANGE_INFO[name].label
-        super().__init__(store)
-
     def build(self) -> pn.Row:
-        unit = RANGE_INFO[self._name].unit
-        self._fields = [
-            pmui.TextInput(label=f"{self._label} {end}" + f" ({unit})" * bool(unit), **FIELD)
-            for end in ("from", "to")
-        ]
-        for field in self._fields:
-            self.on_change(field, self._edit)
+        self._fields = [pmui.TextInput(label=f"Δ {end} (d)", **FIELD) for end in ("from", "to")]
+        for position, widget in enumerate(self._fields):
+            self.on_change(widget, partial(self._edit, position))
         return line(*self._fields)
 
-    def _edit(self, _: str) -> None:
-        default = defaults_of(self.store)[self._name]
-        low, high = (
-            parse(field.value) if field.value.strip() else end
-            for field, end in zip(self._fields, default, strict=True)
-        )
-        self.store.form.set_range(self._name, None if (low, high) == default else (low, high))
+    def _edit(self, position: int, text: str) -> None:
+        _set_end(self.store, "delay", position, text)
         self.redraw()
 
     def draw(self) -> None:
-        ends = self.store.form.ranges.get(self._name) or defaults_of(self.store).get(self._name)
-        for field, end in zip(self._fields, ends or (), strict=False):
-            self.set(field, value=end if isinstance(end, str) else f"{end:.10g}")
+        ends = self.store.form.ranges.get("delay") or defaults_of(self.store)["delay"]
+        for widget, end in zip(self._fields, ends, strict=True):
+            self.set(widget, value=_text(end))
 
 
 class Ranges(View):
-    """Every range of the chosen priors but the delay's."""
+    """Every range of the chosen priors. A default is shown greyed, in an empty field."""
 
-    watches = ("edited",)
+    watches = ("data", "edited")
 
-    def build(self) -> pn.Column:
+    def build(self) -> Markup:
         form = self.store.form
-        self._cells: dict[str, pn.Column] = {}
-        self._grid = pn.FlexBox(gap="4px 24px", sizing_mode="stretch_width")
-        self._footer = self.markup(
-            reset=lambda _: form.param.update(
-                ranges={name: ends for name, ends in form.ranges.items() if name == "delay"}
-            )
-        )
-        return pn.Column(self._grid, self._footer, sizing_mode="stretch_width")
+        self._table = self.markup(edit=self._edit, reset=lambda _: form.param.update(ranges={}))
+        return self._table
 
-    def _cell(self, name: str) -> pn.Column:
-        if name not in self._cells:
-            info = RANGE_INFO[name]
-            text = Markup().show(tag("b", info.label), " ", tag("span.muted", info.help))
-            editor = RangeEditor(self.store, name, name).root
-            self._cells[name] = pn.Column(text, editor, width=365)
-        return self._cells[name]
+    def _edit(self, value: str) -> None:
+        name, position, text = value.split("=", 2)
+        _set_end(self.store, name, int(position), text)
+
+    def _row(self, name: str, default: Range) -> Html:
+        info, ends = RANGE_INFO[name], self.store.form.ranges.get(name, default)
+        fields = [
+            field(
+                "edit",
+                f"{name}={k}",
+                "" if ends[k] == default[k] else _text(ends[k]),
+                f"{info.label} {end}",
+                type="text",
+                placeholder=_text(default[k]),
+            )
+            for k, end in enumerate(("from", "to"))
+        ]
+        return row(
+            tag("b", info.label, title=name), *fields, info.unit, tag("span.muted", info.help)
+        )
 
     def draw(self) -> None:
-        cells = [self._cell(name) for name in defaults_of(self.store) if name != "delay"]
-        if cells != self._grid.objects:
-            self._grid.objects = cells
+        rows = [self._row(*item) for item in defaults_of(self.store).items()]
         problem = self.store.problem
-        self._footer.show(
-            tag(
-                f"div.note.line.{'bad' if problem else 'quiet'}",
-                tag("span.grow", problem or "Empty a field to restore its default."),
+        self._table.show(
+            table(("Parameter", "From", "To", "Unit", ""), rows, "Prior ranges", "compact"),
+            note(
+                "bad" if problem else "quiet",
+                problem or "An empty field takes the default that it shows.",
                 action("Restore all defaults", "reset"),
-            )
+            ),
         )

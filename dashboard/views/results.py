@@ -38,7 +38,12 @@ class Results(ResultTab):
         self._ranking = RankingTable(store)
         self._composite = Chart("composite", None, "Magnitude", bright_up=True)
         self._residuals = Chart(
-            "residuals", "Time (d)", "Residual", bright_up=True, share_x=self._composite
+            "residuals",
+            "Time (d)",
+            "Residual",
+            bright_up=True,
+            share_x=self._composite,
+            n_ticks=(6, 2),
         )
         self._composite.add("band", "areas")
         self._residuals.add("zero", "horizontals", GREY).show("zero", y=[0])
@@ -47,10 +52,9 @@ class Results(ResultTab):
             self._residuals.add(name, "dots", colour, size=3)
         self._composite.add("mean", "lines", line_width=1.2)
         self._residuals.add("outliers", "dots", TRUTH, size=11, fill_alpha=0, line_color=TRUTH)
-        for chart in (self._composite, self._residuals):
-            chart.plot.min_border_left = 68
-        self._microlensing = Chart("microlensing", "Time (d)", "Difference (mag)", bright_up=True)
-        self._microlensing.plot.below[0].ticker.desired_num_ticks = 4
+        self._microlensing = Chart(
+            "microlensing", "Time (d)", "Difference (mag)", bright_up=True, n_ticks=(4, 4)
+        )
         self._microlensing.add("data", "dots", IMAGE_COLOURS[1], size=3, fill_alpha=0.6)
         self._microlensing.add("band", "areas").add(
             "draws", "lines", line_width=0.5, line_alpha=0.5
@@ -112,7 +116,7 @@ class Results(ResultTab):
                 self.true_delay is not None and key(TRUTH, "truth", "dashed"),
                 action("{:.2f} to {:.2f} d ✕".format(*brush), "clear", title="Clear the range")
                 if brush
-                else tag("span.legend", "Drag to filter"),
+                else len(modes) < 3 and tag("span.legend", "Drag to filter"),
                 emptied and tag("span.pill.warn", "No samples of this mode there"),
             )
         )

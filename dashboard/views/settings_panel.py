@@ -14,12 +14,12 @@ from ..store import Store
 from .base import FIELD, Dialog, View, heading
 from .expert import Expert
 from .grid import Grid
-from .ranges import RangeEditor, Ranges
+from .ranges import DelayRange, Ranges
 
 _N_LISTED = 8
 _DIALOGS: dict[str, tuple[str, type[View], str]] = {
     "grid": ("Models to fit", Grid, "md"),
-    "ranges": ("Prior ranges", Ranges, "lg"),
+    "ranges": ("Prior ranges", Ranges, "md"),
     "expert": ("Expert settings", Expert, "sm"),
 }
 
@@ -51,7 +51,7 @@ class SettingsPanel(View):
         )
         return pn.Column(
             Markup(margin=(0, 0, 4, 0)).show(title),
-            RangeEditor(store, "delay", "Δ").root,
+            DelayRange(store).root,
             self._models,
             pn.Spacer(height=10),
             self._priors,

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import panel as pn
-import panel_material_ui as pmui
 
 from tdcarma.palette import IMAGE_COLOURS
 from tdcarma.simulation import Simulation
 
 from ..charts import TRUTH, TRUTH_LINE, Chart
 from ..loaded import Loaded, from_simulation
-from ..markup import Markup, action, count, tag
-from .base import Tab, across, card, down, heading, key
+from ..markup import Html, action, count, field, tag
+from .base import Tab, card, down, heading, key
 
 #: For each group, each slider's field of `Simulation`, label, lowest and highest value, and step.
 _SLIDERS: dict[str, tuple[tuple[str, str, float, float, float], ...]] = {
@@ -51,43 +50,29 @@ class Simulate(Tab):
     key, title = "simulate", "Simulate"
 
     def build(self) -> pn.Column:
-        self._values: dict[str, Any] = {}
+        self._recipe = Simulation()
         self._drawn: Simulation | None = None
         self._curves = Chart("simulated", "Time (d)", "Magnitude", bright_up=True)
         for name, colour in zip("ab", IMAGE_COLOURS, strict=True):
             self._curves.add_points(name, colour)
         self._curves.add("microlensing", "lines", **TRUTH_LINE)
         self._caption = self.markup(
-            again=lambda _: self._set("seed", self._values.get("seed", 0) + 1),
-            explore=self.settled(partial(self._use, fit=False)),
-            fit=self.settled(partial(self._use, fit=True)),
+            again=lambda _: self._set(f"seed={self._recipe.seed + 1}"),
+            explore=lambda _: self._use(fit=False),
+            fit=lambda _: self._use(fit=True),
         )
-        groups = [
-            card(Markup().show(tag("h2", title)), *(self._slider(*row) for row in rows))
-            for title, rows in _SLIDERS.items()
-        ]
-        controls = across(*groups)
-        controls.styles = controls.styles | {"flex": "0 0 185px"}
-        return down(card(self._caption, self._curves.pane), controls)
+        self._sliders = self.markup(set=self._set)
+        return down(card(self._caption, self._curves.pane), self._sliders)
 
-    def _slider(self, name: str, label: str, start: float, end: float, step: float) -> Any:
-        default = getattr(Simulation(), name)
-        slider = (pmui.IntSlider if isinstance(default, int) else pmui.FloatSlider)(
-            label=label,
-            start=start,
-            end=end,
-            step=step,
-            value=default,
-            format="0[.][000]",
-            size="small",
-            sizing_mode="stretch_width",
-            margin=(4, 4, 0, 4),
-            sx={"& .MuiFormLabel-root": {"fontSize": "0.8rem"}},
-        )
-        return self.on_change(slider, partial(self._set, name))
+    def _slider(self, name: str, label: str, low: float, high: float, step: float) -> Html:
+        value = f"{getattr(self._recipe, name):g}"
+        slider = field("set", name, value, label, type="range", min=low, max=high, step=step)
+        return tag("div", tag("span.muted", f"{label}: "), tag("b", value), slider)
 
-    def _set(self, name: str, value: float) -> None:
-        self._values[name] = value
+    def _set(self, assignment: str) -> None:
+        name, text = assignment.split("=")
+        value = type(getattr(self._recipe, name))(text)
+        self._recipe = replace(self._recipe, **{name: value})
         self.redraw()
 
     def _use(self, fit: bool) -> None:
@@ -96,11 +81,16 @@ class Simulate(Tab):
             if fit:
                 self.store.fit()
 
-        work = partial(from_simulation, Simulation(**self._values))
+        work = partial(from_simulation, self._recipe)
         self.store.runner.run(work, use, label="Simulating", channel="data")
 
     def draw(self) -> None:
-        recipe = Simulation(**self._values)
+        recipe = self._recipe
+        groups = [
+            tag("div.card", tag("h2", title), [self._slider(*row) for row in rows])
+            for title, rows in _SLIDERS.items()
+        ]
+        self._sliders.show(tag("div.cards.sliders", groups))
         if recipe != self._drawn:
             self._drawn = recipe
             self.compute(partial(from_simulation, recipe), self._show, "Simulating")

@@ -48,8 +48,6 @@ class Vet(ResultTab):
         self._window.add("probed", "strips", GREY).add("line", "lines", line_width=1)
         self._window.add("frequency", "verticals", line_width=4, line_alpha=0.5)
         self._window.frame("y", [0, 1], margin=0.06)
-        for chart in (self._spectrum, self._window):
-            chart.plot.min_border_left = 68
         self._delays = DelayChart("vet_delays")
         self._fold = Chart("fold", "Phase", "Residual (mag)", bright_up=True)
         for name, colour in zip("ab", IMAGE_COLOURS, strict=True):

@@ -22,7 +22,7 @@ _PAGE = 12
 
 class WorkspaceList(Tab):
     key, title = "workspace", "Workspace"
-    watches = ("analysis", "result")
+    watches = ("analysis",)
 
     def build(self) -> pn.Column:
         store = self.store
@@ -41,7 +41,16 @@ class WorkspaceList(Tab):
             turn=self._turn,
             refresh=lambda _: self.draw(),
         )
+        self._n_done = 0
+        store.param.watch(self._follow, "statuses")
         return down(line(self._search, self._name), card(self._list, scroll=True), gap=2)
+
+    def _follow(self, _: object) -> None:
+        """List anew when a fit of the open analysis ends, but not with each step of progress."""
+        n_done = sum(status.state not in ("running", "waiting") for status in self.store.statuses)
+        if n_done != self._n_done:
+            self._n_done = n_done
+            self.redraw()
 
     def _act(self, act: Any, analysis_id: str) -> None:
         self.store.runner.run(partial(act, analysis_id), lambda _: self.draw())
@@ -85,7 +94,7 @@ class WorkspaceList(Tab):
         """Open only the analyses in sight, since an answer takes reading all of its fits."""
         answers = {}
         for entry in entries:
-            with suppress(InputError):  # its row, or opening it, names the damage
+            with suppress(InputError):  # opening it names the damage
                 if result := self.store.service.workspace.open(entry.id).result():
                     mark = "✓" if result.reliable else "⚠"
                     tone, why = "good" if result.reliable else "warn", " ".join(result.warnings)

@@ -1,0 +1,23 @@
+"""A pool whose workers give way to the server and the browser, so that fits never stall a page."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Callable
+from typing import Any
+
+from tdcarma.pool import Pool, Task
+
+_NICENESS = 7
+
+
+def _politely(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    with contextlib.suppress(AttributeError, OSError):  # Windows has no niceness
+        os.setpriority(os.PRIO_PROCESS, 0, max(_NICENESS, os.nice(0)))
+    return function(*arguments, **options)
+
+
+class PolitePool(Pool):
+    def submit(self, function: Callable[..., Any], *arguments: Any, group: str = "") -> Task:
+        return super().submit(_politely, function, *arguments, group=group)
