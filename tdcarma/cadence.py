@@ -73,7 +73,7 @@ class Cadence:
 
     @cached_property
     def rhythm(self) -> Array:
-        """The strongest peak above the probed frequencies (one visit a night), and its harmonics."""
+        """The strongest peak above the probed frequencies (once a night), and its harmonics."""
         fast = self._strong_peaks[self._strong_peaks > self.probed[1]]
         return np.outer(fast[:1], np.arange(1, 5)).ravel()
 

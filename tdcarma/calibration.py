@@ -90,8 +90,8 @@ def conclusion(trials: pd.DataFrame) -> str:
     honest = (table["actual"] >= table["low"]).all()
     return (
         f"In {len(trials)} simulated pairs the bias is {scores['bias']:+.2f} ± "
-        f"{scores['bias_err']:.2f} d and the rms error {scores['rmse']:.2f} d, against a mean quoted "
-        f"error of {scores['mean_sd']:.2f} d. The 68% and 95% intervals hold the truth "
+        f"{scores['bias_err']:.2f} d and the rms error {scores['rmse']:.2f} d, against a mean "
+        f"quoted error of {scores['mean_sd']:.2f} d. The 68% and 95% intervals hold the truth "
         f"{scores['coverage_68']:.0%} and {scores['coverage_95']:.0%} of the time: "
         + ("as honest error bars would" if honest else "too seldom, so the error bar is too small")
         + ". This tests the fit under its own model, not effects that the model lacks."

@@ -12,7 +12,7 @@ from .pool import Pool, Task, Workers
 
 
 class Cluster:
-    """`Workers` on the Dask scheduler at `address`. Dask repeats the tasks of a worker that dies."""
+    """`Workers` on the Dask scheduler at `address`. Dask repeats a dead worker's tasks."""
 
     def __init__(self, address: str) -> None:
         try:

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
+Mask = NDArray[np.bool_]
 
 MIN_EPOCHS = 10
 MAX_EPOCHS = 100_000

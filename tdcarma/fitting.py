@@ -46,11 +46,10 @@ def _live_points(region: Region, settings: Settings) -> int:
     model, wide = region.likelihood.model, settings.priors == "paper"
     if settings.live_points:
         return settings.live_points
-    if model.p <= 2:
-        n_live = 60 if region.qpo else 100
-    else:
-        n_live = 120 if region.qpo or not wide else 300
-    return n_live * (4 if settings.sampler == "multinest" and n_live < 200 else 1)
+    if model.p > 2 and wide and not region.qpo:
+        return 300
+    n_live = 120 if model.p > 2 else 60 if region.qpo else 100
+    return 4 * n_live if settings.sampler == "multinest" else n_live  # ellipsoids need more
 
 
 def _sample_region(
@@ -99,7 +98,8 @@ def _fit(
     ranges = resolve_ranges(pair, settings)
     kind = EzTaoLikelihood if settings.likelihood == "eztao" else Likelihood
     samples: dict[bool, list[pd.DataFrame]] = {False: [], True: []}
-    log_zs, errors = [], []
+    log_zs: list[float] = []
+    errors = []
     with _ONE_AT_A_TIME, threadpool_limits(1):
         likelihood = kind(pair, model, settings, ranges)
         if smooth_only:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .cadence import Cadence
-from .data import Array
+from .data import Array, Mask
 from .fits import CrossCheck
 from .likelihood.design import partners
 from .modes import clusters
@@ -42,7 +42,7 @@ class Caution:
     try_range: Range | None = None
 
 
-def _check_samples(check: CrossCheck, limits: Range) -> tuple[Array, Array, Array]:
+def _check_samples(check: CrossCheck, limits: Range) -> tuple[Array, Array, Mask]:
     """Return the cross-check's delays, their weights, and which of them lie within the limits."""
     modes = check.fit.modes
     delay = np.concatenate([mode.samples["delay"] for mode in modes])
@@ -121,7 +121,7 @@ def _posterior(result: Result, cadence: Cadence, limits: Range) -> Iterator[Caut
             ends = (*limits, edge + outward * width / 2)
             yield Caution(
                 "edge",
-                f"The posterior reaches the edge of the delay range at {edge:g} d. Widen the range.",
+                f"The posterior reaches the edge of the delay range, {edge:g} d. Widen the range.",
                 (min(ends), max(ends)),
             )
     if rivals and sum(rival[0] for rival in rivals) >= RIVAL:
@@ -173,7 +173,7 @@ def _against_check(result: Result, cadence: Cadence, limits: Range) -> Iterator[
         ):
             yield Caution(
                 "microlensing",
-                f"With stochastic microlensing and extra noise the delay is {mean:.1f} ± {sd:.1f} d. "
+                f"With stochastic microlensing the delay is {mean:.1f} ± {sd:.1f} d. "
                 "The chosen models are probably too stiff: add m = gp, with extra noise.",
             )
 

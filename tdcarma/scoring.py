@@ -12,7 +12,7 @@ ONE_SIGMA, TWO_SIGMA = 0.68, 0.95
 
 
 def coverage(rank: Array, levels: Array | None = None) -> pd.DataFrame:
-    """Return the ``actual`` share of central intervals that hold the truth at each ``nominal`` level.
+    """Return the ``actual`` share of central intervals that hold the truth, by ``nominal`` level.
 
     `rank` is each posterior's share below the truth. ``low`` and ``high`` bound what honest
     intervals would give 95% of the time.

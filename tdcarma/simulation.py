@@ -141,9 +141,9 @@ def draw_microlensing(
 
 def _epochs(recipe: Simulation, rng: np.random.Generator) -> Array:
     """Random nights of each season, each within two hours of the quasar's transit or of dark."""
-    nights = np.arange(int(recipe.seasons * YEAR))
-    nights = nights[nights % YEAR < recipe.season_length]
-    nights = np.sort(rng.choice(nights, round(len(nights) / recipe.cadence), replace=False))
+    days = np.arange(int(recipe.seasons * YEAR))
+    clear = days[days % YEAR < recipe.season_length]
+    nights = np.sort(rng.choice(clear, round(len(clear) / recipe.cadence), replace=False))
     transit = np.clip((recipe.season_length / 2 - nights % YEAR) / YEAR, -0.1, 0.1)
     return np.round(_START + nights + transit + rng.uniform(-0.08, 0.08, len(nights)), 4)
 

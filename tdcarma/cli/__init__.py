@@ -22,7 +22,8 @@ from .serve import add_serve
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs, allow_abbrev=False)
+        super().__init__(*args, **kwargs)
+        self.allow_abbrev = False  # so that a new flag cannot break a script
         self._negative_number_matcher = re.compile(r"^-\.?\d")  # -1e3 is a number, not a flag
 
 

@@ -73,8 +73,8 @@ def _batch(args: argparse.Namespace) -> int:
 
     n_fitted = table["delay"].notna().sum()
     print(
-        f"{n_fitted} of {len(files)} files fitted, {table['reliable'].sum()} reliably. The table is "
-        f"{out}, and the fits are in {workspace.folder}.",
+        f"{n_fitted} of {len(files)} files fitted, {table['reliable'].sum()} reliably. "
+        f"The table is {out}, and the fits are in {workspace.folder}.",
         file=sys.stderr,
     )
     if args.json:

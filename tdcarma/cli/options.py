@@ -74,5 +74,5 @@ def settings_from(
     if base is None:
         return Settings(**given)
     if given.get("priors", base.priors) != base.priors:  # the base's ranges would not apply
-        return Settings(**({"models": base.models} | given))
+        return Settings(given.pop("models", base.models), **given)
     return replace(base, **given)

@@ -215,8 +215,10 @@ def gather(_: Any, table: Any, position: Any, shift: Any) -> Any:
             rows.append(builder.load(address, align=8))
         while len(rows) > 2:
             joined = range(2 * rows[0].type.count)
-            rows = [_shuffle(builder, *rows[i : i + 2], joined) for i in range(0, len(rows), 2)]
-        columns = [_shuffle(builder, *rows, range(k, ROW * WIDTH, ROW)) for k in range(ROW)]
+            rows = [_shuffle(builder, rows[i], rows[i + 1], joined) for i in range(0, len(rows), 2)]
+        columns = [
+            _shuffle(builder, rows[0], rows[1], range(k, ROW * WIDTH, ROW)) for k in range(ROW)
+        ]
         return context.make_tuple(builder, signature.return_type, columns)
 
     return types.UniTuple(_LANES, ROW)(table, position, types.int64), codegen

@@ -16,7 +16,8 @@ from .fast import Likelihood
 
 def _expand(log_factors: Array) -> Array:
     """Multiply out a factored polynomial; the result runs from the highest power down."""
-    factors, product = np.exp(log_factors), np.ones(1)
+    factors = np.exp(log_factors)
+    product: Array = np.ones(1)
     for k in range(0, len(factors), 2):
         product = np.convolve(product, np.r_[1.0, factors[k : k + 2][::-1]])
     return product

@@ -58,7 +58,7 @@ def frequency_guides(cadence: Cadence, limits: Range, with_window: bool) -> list
 
     The first favours the probed frequencies and the periodogram's peaks. The second, if asked
     for, hugs the window's peaks, whose narrow modes a run over all frequencies would often lose.
-    Each has a third row, the sum of all the cumulative distributions, by which they share the prior.
+    Each has a third row, the sum of their cumulative distributions, by which they share the prior.
     """
     # Each peak is a Cauchy distribution in ln ω, with a centre and a width.
     span = cadence.pair.span

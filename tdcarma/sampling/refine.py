@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, ndtr, ndtri, softmax
 
-from ..data import Array
+from ..data import Array, Mask
 from ..weighted import normalise, resample
 from .base import LogDensity, Report, Run
 from .mixture import Mixture
@@ -83,7 +83,7 @@ class _Team:
         n_components = int(np.clip(len(points) / (8 * points.shape[1]), 2, 32))
         return Mixture(_probit(points), counts / counts.sum(), n_components, rng)
 
-    def _move(self, trial: Array, value: Array, log_odds: Array, rng: np.random.Generator) -> Array:
+    def _move(self, trial: Array, value: Array, log_odds: Array, rng: np.random.Generator) -> Mask:
         accept = log_odds > -rng.exponential(size=_TEAM)
         self.cube = np.where(accept[:, None], trial, self.cube)
         self.value = np.where(accept, value, self.value)
@@ -105,7 +105,7 @@ class _Team:
             self.at_states.append(log_ratio(_probit(self.cube), self.value))
             self.at_draws.append(log_ratio(drawn, value))
             jumped = self._move(trial, value, self.at_draws[-1] - self.at_states[-1], rng)
-            self.unmoved &= jumped == 0
+            self.unmoved &= ~jumped
             self.states.append(self.cube)
 
 
