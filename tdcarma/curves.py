@@ -81,7 +81,7 @@ def _band(time: Array, means: Array, variances: Array) -> pd.DataFrame:
 def reconstruct(
     result: Result, mode: Mode, delay: Range | None = None, n_draws: int = 16
 ) -> Curves:
-    """Condition the process on the data for some samples of a mode, within `delay` if it has any."""
+    """Condition the process on the data for some of a mode's samples, if any, within `delay`."""
     (a, b), settings = result.pair.curves, result.settings
     samples = draws(mode, n_draws, delay)
     samples = samples if len(samples) else draws(mode, n_draws)

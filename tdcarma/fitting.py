@@ -46,10 +46,13 @@ def _live_points(region: Region, settings: Settings) -> int:
     model, wide = region.likelihood.model, settings.priors == "paper"
     if settings.live_points:
         return settings.live_points
-    if model.p > 2 and wide and not region.qpo:
-        return 300
-    n_live = 120 if model.p > 2 else 60 if region.qpo else 100
-    return 4 * n_live if settings.sampler == "multinest" else n_live  # ellipsoids need more
+    if model.p <= 2:
+        n_live = 60 if region.qpo else 100
+    elif region.qpo:
+        n_live = 250 if region.on_window and model.p > 3 else 120 if region.on_window else 80
+    else:
+        n_live = 120 if not wide else 300 if model.p == 3 else 500
+    return max(n_live, 400) if settings.sampler == "multinest" else n_live  # ellipsoids need more
 
 
 def _sample_region(

@@ -34,7 +34,7 @@ def clusters(values: Array, weight: Array, resolution: float) -> list[NDArray[np
     of delays that a daily QPO produces stays one group.
     """
     weight = weight / weight.sum()
-    width = max(resolution, np.ptp(values) / 2000)
+    width = max(resolution, float(np.ptp(values)) / 2000)
     while True:
         bins = ((values - values.min()) / (width / 3)).astype(int) + 15
         density = ndimage.gaussian_filter1d(np.bincount(bins, weight, bins.max() + 15), 3.0)

@@ -25,7 +25,7 @@ from .steps import draw_steps
 
 _TEAM = 400
 _SWEEPS = (10, 256)
-_MIN_ROUNDS = 6
+_MIN_ROUNDS, _SLOW_ROUNDS = 6, 36
 _REFITS = (0, 2, 5, 9, 14, 20, 28)
 _SETTLED = 0.04  # the share of chains that may still descend from their start without a jump
 _EDGE = 1e-15
@@ -143,5 +143,7 @@ def refine(
 
     log_z, error = _bridge(later_half("at_states"), later_half("at_draws"))
     # Chains that have not jumped keep the share, and so the noise, that nested sampling gave them.
-    error = float(np.hypot(error, np.sqrt(unmoved) * run.log_z_err))
+    # And the slower they mix, the more a gap between the two evidences may be their fault.
+    gap = 0.5 * (log_z - run.log_z) * min((turn + 1) / _SLOW_ROUNDS, 1.0)
+    error = float(np.linalg.norm([error, np.sqrt(unmoved) * run.log_z_err, gap]))
     return Posterior(later_half("states"), log_z, error)

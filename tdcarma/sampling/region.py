@@ -50,7 +50,7 @@ def regions_of(
         # With p = 2 the QPO is the whole process, so it cannot be a small artefact on top of it.
         with_window = p > 2 and len(fast_window_peaks(cadence, limits)) > 0
         guides = frequency_guides(cadence, limits, with_window)
-        regions += [Region(likelihood, ranges, delay_guide, guide) for guide in guides]
+        regions += [Region(likelihood, ranges, delay_guide, g, g is not guides[0]) for g in guides]
     return regions
 
 
@@ -63,7 +63,9 @@ class Region:
         ranges: dict[str, Range],
         delay_guide: Array,
         omega_guide: Array | None,
+        on_window: bool = False,
     ) -> None:
+        self.on_window = on_window
         self.likelihood, self.n_dim = likelihood, len(likelihood.names)
         self.qpo = qpo = omega_guide is not None
         pair, model = likelihood.pair, likelihood.model
