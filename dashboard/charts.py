@@ -44,7 +44,7 @@ def style_plot(plot: models.Plot) -> pn.pane.Bokeh:
     """Give any plot the dashboard's look, and return it in a pane that fills its place."""
     plot.update(sizing_mode="stretch_both", min_border=6, min_border_right=12, title=None)
     plot.update(toolbar_location="right", toolbar_inner=True, output_backend="canvas")
-    plot.styles = {"width": "100%", "height": "100%"}
+    plot.styles = {"width": "100%", "height": "100%", "outline": "none"}
     for axis in (*plot.below, *plot.left):
         axis.update(major_tick_out=0, minor_tick_out=0, major_label_standoff=4)
     plot.toolbar.update(logo=None, autohide=True)

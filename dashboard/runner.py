@@ -10,7 +10,6 @@ from concurrent.futures import Executor, Future
 from functools import partial
 from typing import Any, TypeVar
 
-import panel as pn
 import param
 from bokeh.document import Document
 
@@ -33,16 +32,19 @@ class Runner(param.Parameterized):
         self._latest: dict[object, tuple[Future, str]] = {}
 
     def _call(self, callback: Callable[[], Any]) -> None:
-        with pn.io.hold(self._document):
-            try:
-                callback()
-            except (InputError, FitError) as error:
-                self.error = str(error)
-            except OSError as error:
-                self.error = f"The workspace could not be read or written: {error.strerror}."
-            except Exception as error:
-                _log.exception("A dashboard callback failed")
-                self.error = f"Something went wrong ({error!r}). The server's log has the details."
+        # Bokeh's hold and not Panel's, whose writer can leave an update unsent until the next one.
+        self._document.hold("combine")
+        try:
+            callback()
+        except (InputError, FitError) as error:
+            self.error = str(error)
+        except OSError as error:
+            self.error = f"The workspace could not be read or written: {error.strerror}."
+        except Exception as error:
+            _log.exception("A dashboard callback failed")
+            self.error = f"Something went wrong ({error!r}). The server's log has the details."
+        finally:
+            self._document.unhold()
 
     def soon(self, callback: Callable[[], Any]) -> None:
         """Call back on the event loop, unless the page has closed. Any thread may ask."""

@@ -43,7 +43,7 @@ class Results(ResultTab):
             "Residual",
             bright_up=True,
             share_x=self._composite,
-            n_ticks=(6, 2),
+            n_ticks=(6, 3),
         )
         self._composite.add("band", "areas")
         self._residuals.add("zero", "horizontals", GREY).show("zero", y=[0])
@@ -61,7 +61,9 @@ class Results(ResultTab):
         )
         self._microlensing.add("mean", "lines").add("truth", "lines", **TRUTH_LINE)
         self._delays, self._spectrum = DelayChart("delays"), SpectrumChart("spectrum")
-        self._delays.on_brush(lambda ends: store.param.update(brush=ends))
+        self._delays.on_brush(
+            lambda ends: store.runner.soon(lambda: store.param.update(brush=ends))
+        )
         self._captions = {name: Markup() for name in ("composite", "microlensing", "spectrum")}
         self._captions["delays"] = self.markup(clear=lambda _: store.param.update(brush=None))
         curves = down(self._composite.pane, share=2), down(self._residuals.pane, share=1.15)
