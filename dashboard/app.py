@@ -91,14 +91,15 @@ class Tabs(View):
             self.set(self.menu, items=[{"label": tab.title} for tab in offered])
         self.set(self.menu, active=offered.index(current))
         missing = current.missing(store)
-        self._placeholder.show(missing)
+        self._placeholder.write(missing)
         if not missing and not self._holders[current].objects:
             self._holders[current].objects = [current(store, self.browser).root]
         for tab, holder in self._holders.items():
             holder.visible = tab is current and not missing
         if not store.runner.waits_for("data"):
+            store.tab = current.key
             analysis = store.analysis.id if store.analysis else ""
-            self.browser.query = {
+            self.browser.query = self.browser.query | {
                 "analysis": analysis,
                 "tab": "" if current is Explore and not analysis else current.key,
             }
@@ -111,6 +112,7 @@ def _argument(name: str) -> str:
 
 def create_page() -> pmui.Page:
     """Build one visitor's page, on the analysis and tab that its address names."""
+    assert pn.state.curdoc is not None, "A page can be made only by a server."
     store = Store(get_service(), pn.state.curdoc)
     known = _argument("tab") in {tab.key for tab in _TABS}
     if _argument("analysis"):
@@ -127,7 +129,7 @@ def create_page() -> pmui.Page:
         sizing_mode="stretch_both",
         styles={"padding": "6px 12px 8px", "overflow-y": "auto", "box-sizing": "border-box"},
     )
-    return pmui.Page(
+    page = pmui.Page(
         title="TD-CARMA",
         site_url="",
         header=[tabs.menu],
@@ -139,3 +141,9 @@ def create_page() -> pmui.Page:
         theme_config=_THEME,
         sx=_PAGE_STYLE,
     )
+
+    def keep_theme(event: Any) -> None:
+        tabs.browser.query = tabs.browser.query | {"theme": "dark" if event.new else ""}
+
+    page.param.watch(keep_theme, "dark_theme")
+    return page

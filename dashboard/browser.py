@@ -21,7 +21,7 @@ class Browser(JSComponent):
 
     _esm = resource("browser.js")
 
-    def save(self, name: str, content: str | bytes) -> None:
+    def download(self, name: str, content: str | bytes) -> None:
         content = content.encode() if isinstance(content, str) else content
         self._send_msg({"name": name, "content": base64.b64encode(content).decode()})
 

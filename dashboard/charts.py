@@ -9,12 +9,14 @@ import numpy as np
 import panel as pn
 from bokeh import events, models
 from bokeh.models import glyphs
+from bokeh.models.renderers import GlyphRenderer
+from bokeh.models.ui import Pane
 from numpy.typing import ArrayLike
 
 from tdcarma.settings import Range
 
 GREY, TRUTH = "#8A8A92", "#E5383B"
-TRUTH_LINE = {"line_color": TRUTH, "line_dash": "dashed", "line_width": 2}
+TRUTH_LINE: dict[str, Any] = {"line_color": TRUTH, "line_dash": "dashed", "line_width": 2}
 _MAX_ERROR_BARS = 3000
 _ISLAND = """
 :host {
@@ -44,21 +46,24 @@ def style_plot(plot: models.Plot) -> pn.pane.Bokeh:
     """Give any plot the dashboard's look, and return it in a pane that fills its place."""
     plot.update(sizing_mode="stretch_both", min_border=6, min_border_right=12, title=None)
     plot.update(toolbar_location="right", toolbar_inner=True, output_backend="canvas")
-    plot.styles = {"width": "100%", "height": "100%", "outline": "none"}
+    plot.styles = {"width": "100%", "height": "100%"}
+    plot.stylesheets = ["* { --outline-width: 0 }"]
     for axis in (*plot.below, *plot.left):
         axis.update(major_tick_out=0, minor_tick_out=0, major_label_standoff=4)
     plot.toolbar.update(logo=None, autohide=True)
     # Inside a Pane a plot is laid out on its own, and not again whenever any widget changes.
-    island = models.Pane(elements=[plot], stylesheets=[_ISLAND])
-    holder = models.Column(island, sizing_mode="stretch_both")
+    island = Pane(elements=[plot], stylesheets=[_ISLAND])
+    holder = models.Column(children=[island], sizing_mode="stretch_both")
     return pn.pane.Bokeh(holder, sizing_mode="stretch_both", margin=0)
 
 
 class Chart:
     """Axes with named layers, drawn in the order in which they were added.
 
-    A layer's source is named ``"chart.layer"``. With `bright_up`, magnitudes fall upward.
+    A layer's source is named ``"chart.layer"``. With `bright_up`, y falls toward the top.
     """
+
+    plot: Any
 
     def __init__(
         self,
@@ -72,25 +77,25 @@ class Chart:
         n_ticks: tuple[int, int] = (6, 4),
     ) -> None:
         self.name, self._bright_up, self._log = name, bright_up, log
-        x_range = share_x.plot.x_range if share_x else models.Range1d(1, 2)
-        self.plot = models.Plot(name=name, x_range=x_range, y_range=models.Range1d(1, 2))
-        for k, (side, label) in enumerate((("below", x_label), ("left", y_label))):
-            axis = (models.LogAxis if "xy"[k] in log else models.LinearAxis)(axis_label=label)
+        x_range = share_x.plot.x_range if share_x else models.Range1d(start=1, end=2)
+        self.plot = models.Plot(name=name, x_range=x_range, y_range=models.Range1d(start=1, end=2))
+        for k, label in enumerate((x_label, y_label)):
+            axis: Any = (models.LogAxis if "xy"[k] in log else models.LinearAxis)(axis_label=label)
             if "xy"[k] in log:
                 setattr(self.plot, f"{'xy'[k]}_scale", models.LogScale())
             else:
                 axis.formatter.use_scientific = False
             axis.ticker.desired_num_ticks = n_ticks[k]
             axis.visible = label is not None
-            self.plot.add_layout(axis, side)
-            self.plot.add_layout(models.Grid(dimension=k, ticker=axis.ticker))
+            self.plot.add_layout(axis, "left" if k else "below")
+            self.plot.add_layout(models.Grid(dimension=1 if k else 0, ticker=axis.ticker))
         zoom = models.WheelZoomTool()
         self.plot.add_tools(models.PanTool(), zoom, models.ResetTool())
         self.plot.toolbar.active_scroll = zoom
         self.pane = style_plot(self.plot)
         if share_x:
             self.plot.min_border_left = share_x.plot.min_border_left = _STACKED_AXIS
-        self.layers: dict[str, models.GlyphRenderer] = {}
+        self.layers: dict[str, Any] = {}
         self._frames: dict[str, Range] = {}
 
     def add(self, name: str, kind: str, colour: str | None = None, **style: Any) -> Chart:
@@ -100,7 +105,7 @@ class Chart:
         properties = {column: column for column in columns} | paints | usual | style
         empty: dict[str, Any] = {column: [] for column in (*columns, "colour", "telescope")}
         source = models.ColumnDataSource(empty, name=f"{self.name}.{name}")
-        self.layers[name] = models.GlyphRenderer(data_source=source, glyph=glyph(**properties))
+        self.layers[name] = GlyphRenderer(data_source=source, glyph=glyph(**properties))
         self.plot.renderers.append(self.layers[name])
         return self
 
@@ -151,12 +156,12 @@ class Chart:
     def on_brush(self, callback: Callable[[Range], Any]) -> None:
         """Make dragging pick a range of x."""
 
-        def brushed(event: events.SelectionGeometry) -> None:
+        def brushed(event: Any) -> None:
             low, high = sorted((event.geometry["x0"], event.geometry["x1"]))
             if event.final and low < high:
                 callback((low, high))
 
-        unseen = models.GlyphRenderer(  # the tool reports nothing without a layer to select from
+        unseen = GlyphRenderer(  # the tool reports nothing without a layer to select from
             data_source=models.ColumnDataSource({"x": [], "y": []}), glyph=glyphs.Scatter()
         )
         self.plot.renderers.append(unseen)

@@ -30,7 +30,7 @@ class Form(param.Parameterized):
     """Mirrors `Settings`. Masks are kept by image, so that they follow it from pair to pair."""
 
     models = param.List()
-    priors = param.Selector(objects=list(PRIORS))
+    priors = param.String(PRIORS[0])
     ranges = param.Dict(default={}, doc="Those that were edited, the delay's among them.")
     extra_noise = param.Boolean(
         label="Extra white noise", doc="Allows for error bars that are too small."
@@ -42,8 +42,8 @@ class Form(param.Parameterized):
     telescope_offsets = param.Boolean(
         label="Telescope offsets", doc="A magnitude offset for each telescope and image."
     )
-    sampler = param.Selector(objects=list(SAMPLERS))
-    likelihood = param.Selector(objects=list(LIKELIHOODS))
+    sampler = param.String(SAMPLERS[0])
+    likelihood = param.String(LIKELIHOODS[0])
     seed = param.Parameter(default=0)
     live_points = param.Parameter(default=None)
     masks = param.Dict(default={}, doc="Positions of the masked points, by image.")
@@ -91,6 +91,11 @@ class Form(param.Parameterized):
             reach = max(map(abs, self.ranges["delay"]))
             sibling.set_range("delay", (-reach, reach))
         return sibling.settings(pair)
+
+    def unusual(self) -> list[str]:
+        """Name the expert settings that differ from those that go with the priors."""
+        usual = Settings(priors=self.priors)
+        return [name for name in _PLAIN if getattr(self, name) != getattr(usual, name)]
 
     def set_priors(self, priors: str, pair: Pair) -> None:
         """Switch priors together with the noise model that belongs to them."""

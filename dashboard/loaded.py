@@ -70,6 +70,10 @@ class Loaded:
         )
 
 
+def true_delay(truth: Truth | None) -> float | None:
+    return truth.simulation.delay if truth and truth.simulation.related else None
+
+
 @cache
 def from_example(name: str) -> Loaded:
     example = get_example(name)

@@ -100,7 +100,7 @@ class Markup(JSComponent):
         super().__init__(**{"sizing_mode": "stretch_width", "margin": 0} | params)
         self._on_action = on_action
 
-    def show(self, *children: Any) -> Markup:
+    def write(self, *children: Any) -> Markup:
         self.html = str.__str__(join(*children))
         return self
 

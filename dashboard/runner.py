@@ -27,13 +27,13 @@ class Runner(param.Parameterized):
 
     def __init__(self, document: Document, threads: Executor) -> None:
         super().__init__()
-        self._document, self._threads = document, threads
+        self.document, self._threads = document, threads
         self._loop = asyncio.get_running_loop()
         self._latest: dict[object, tuple[Future, str]] = {}
 
     def _call(self, callback: Callable[[], Any]) -> None:
         # Bokeh's hold and not Panel's, whose writer can leave an update unsent until the next one.
-        self._document.hold("combine")
+        self.document.hold("combine")
         try:
             callback()
         except (InputError, FitError) as error:
@@ -44,7 +44,7 @@ class Runner(param.Parameterized):
             _log.exception("A dashboard callback failed")
             self.error = f"Something went wrong ({error!r}). The server's log has the details."
         finally:
-            self._document.unhold()
+            self.document.unhold()
 
     def soon(self, callback: Callable[[], Any]) -> None:
         """Call back on the event loop, unless the page has closed. Any thread may ask."""
@@ -52,15 +52,15 @@ class Runner(param.Parameterized):
             self._loop.call_soon_threadsafe(self._schedule, callback)
 
     def _schedule(self, callback: Callable[[], Any]) -> None:
-        context = self._document.session_context
+        context = self.document.session_context
         if context is not None and not context.destroyed:
-            self._document.add_next_tick_callback(partial(self._call, callback))
+            self.document.add_next_tick_callback(partial(self._call, callback))
 
     def later(self, callback: Callable[[], Any], milliseconds: int) -> None:
-        self._document.add_timeout_callback(partial(self._call, callback), milliseconds)
+        self.document.add_timeout_callback(partial(self._call, callback), milliseconds)
 
     def every(self, callback: Callable[[], Any], milliseconds: int) -> None:
-        self._document.add_periodic_callback(partial(self._call, callback), milliseconds)
+        self.document.add_periodic_callback(partial(self._call, callback), milliseconds)
 
     def run(
         self,

@@ -15,6 +15,8 @@ from tdcarma.analysis import Analysis, validate
 from tdcarma.errors import InputError
 from tdcarma.examples import get_example
 from tdcarma.fits import Mode
+from tdcarma.jobs import Status
+from tdcarma.model import Model
 from tdcarma.readers import AmbiguousInput, Layout, Upload
 from tdcarma.result import Result
 from tdcarma.settings import Settings
@@ -40,7 +42,7 @@ def _assessed(analysis: Analysis) -> Result | None:
 class Store(param.Parameterized):
     """Views read these parameters, watch them, and change them only through the methods."""
 
-    data = param.ClassSelector(class_=Loaded)
+    data: Loaded = param.Parameter()  # type: ignore[assignment]
     analysis = param.ClassSelector(class_=Analysis)
     result = param.ClassSelector(class_=Result)
     statuses = param.List(doc="The state of each task of the analysis.")
@@ -65,9 +67,22 @@ class Store(param.Parameterized):
         self.runner.every(self._tick, _POLL)
 
     @property
+    def opened(self) -> Analysis:
+        """The analysis, for what cannot be done without one."""
+        if self.analysis is None:
+            raise InputError("No analysis is open. Start a fit, or open one from the workspace.")
+        return self.analysis
+
+    @property
+    def answer(self) -> Result:
+        """The result, for what cannot be done without one."""
+        if self.result is None:
+            raise InputError("No model has been fitted yet.")
+        return self.result
+
+    @property
     def mode(self) -> Mode:
-        """The selected mode. There must be a result."""
-        return self.result.modes.get(self.chosen) or self.result.best_mode
+        return self.answer.modes.get(self.chosen) or self.answer.best_mode
 
     @property
     def running(self) -> bool:
@@ -83,12 +98,12 @@ class Store(param.Parameterized):
         return None
 
     @property
-    def additions(self) -> list[Any] | None:
+    def additions(self) -> list[Model] | None:
         """The models that the form adds to the analysis, or None if it asks for another one."""
-        pair = self.analysis and self.analysis.pair
-        if not pair or self.problem or self.data.images != (pair.a.name, pair.b.name):
+        if self.analysis is None or self.problem:
             return None
-        if not self.data.holds(pair):
+        pair = self.analysis.pair
+        if self.data.images != (pair.a.name, pair.b.name) or not self.data.holds(pair):
             return None
         return added_models(self.analysis.settings, self.form.settings(self.data.pair))
 
@@ -173,8 +188,13 @@ class Store(param.Parameterized):
     def fit(self) -> None:
         """Add the new models to the analysis if nothing else has changed, or else start another."""
         analysis, additions = self.analysis, self.additions
-        if additions is not None:
-            self.change(lambda: (analysis.extend(additions), self.service.start(analysis)))
+        if analysis is not None and additions is not None:
+
+            def extend() -> None:
+                analysis.extend(additions)
+                self.service.start(analysis)
+
+            self.change(extend)
         else:
             self._create([(self.data, self.form.settings(self.data.pair))], None, "results")
 
@@ -209,14 +229,14 @@ class Store(param.Parameterized):
         self.runner.run(work, lambda _: self.poll())
 
     def cancel(self) -> None:
-        self.change(partial(self.service.cancel, self.analysis.id))
+        self.change(partial(self.service.cancel, self.opened.id))
 
     def resume(self) -> None:
-        self.change(partial(self.service.start, self.analysis))
+        self.change(partial(self.service.start, self.opened))
 
     def overrule(self, key: str, accepted: bool | None) -> None:
         self.chosen = key
-        self.change(partial(self.analysis.overrule, key, accepted))
+        self.change(partial(self.opened.overrule, key, accepted))
 
     def _tick(self) -> None:
         self.poll()
@@ -243,7 +263,7 @@ class Store(param.Parameterized):
 
             self.runner.run(partial(_assessed, analysis), show, channel="result")
 
-    def _show_statuses(self, statuses: list[Any]) -> None:
+    def _show_statuses(self, statuses: list[Status]) -> None:
         if statuses != self.statuses:
             self.statuses = statuses
 

@@ -30,7 +30,7 @@ class Banner(View):
             fit=self.settled(store.fit),
             cancel=lambda _: store.cancel(),
             resume=lambda _: store.resume(),
-            restore=lambda _: store.open(store.analysis.id),
+            restore=lambda _: store.open(store.opened.id),
             widen=self._widen,
             mask=lambda _: store.form.mask(store.data.pair, self._flagged[1]),
             dismiss=lambda _: store.runner.param.update(error=""),
@@ -48,7 +48,7 @@ class Banner(View):
         store = self.store
         problem, additions, error = store.problem, store.additions, store.runner.error
         stale = store.analysis is not None and additions is None
-        self._text.show(
+        self._text.write(
             tag("div.line", self._headline(stale), self._buttons(problem, additions)),
             tag(
                 "div",
@@ -80,7 +80,7 @@ class Banner(View):
             verdict = tag("span.pill.good", "✓ Reliable")
         else:
             verdict = tag("span.pill.warn", "⚠ Not reliable")
-        truth = store.analysis.record.truth
+        truth = store.opened.record.truth
         known = truth and (
             f"True Δ = {truth.simulation.delay:g} d"
             if truth.simulation.related
@@ -176,4 +176,4 @@ class Busy(View):
 
     def draw(self) -> None:
         label = self.store.runner.busy
-        self._text.show(bool(label) and tag("div.toast.busy", f"{label}…", role="status"))
+        self._text.write(bool(label) and tag("div.toast.busy", f"{label}…", role="status"))

@@ -15,6 +15,7 @@ from tdcarma.fits import Mode
 
 from ..browser import Browser
 from ..charts import style_plot
+from ..loaded import true_delay
 from ..markup import Html, Markup, action, join, swatch, tag
 from ..store import Store
 
@@ -132,8 +133,7 @@ class ResultTab(Tab):
 
     @property
     def true_delay(self) -> float | None:
-        truth = self.store.analysis.record.truth
-        return truth.simulation.delay if truth and truth.simulation.related else None
+        return true_delay(self.store.opened.record.truth)
 
     def mode_select(self, label: str = "Mode") -> pmui.Select:
         select = pmui.Select(label=label, options=[""], **FIELD)
@@ -195,7 +195,7 @@ class Frame:
         self.root = card(self._caption, self._slot, share=share)
 
     def show(self, plot: Plot, *caption: Any) -> None:
-        self._caption.show(join(*caption))
+        self._caption.write(join(*caption))
         self._slot.objects = [style_plot(plot)]
 
 

@@ -77,7 +77,7 @@ class Columns(View):
         ]
         rows = [row(*menus), *(row(*cells) for cells in shown.rows)]
         read = action("Read the file", "read", kind="main.big", disabled=bool(shown.problem))
-        self._table.show(
+        self._table.write(
             tag(
                 "p.muted",
                 f"The top of {shown.name}. Give each column a role: value:A is the magnitude or "

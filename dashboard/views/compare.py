@@ -57,21 +57,21 @@ class Compare(ResultTab):
         if isinstance(delay, str) or isinstance(error, str) or not math.isfinite(delay + error):
             raise InputError("A published value needs two numbers: the delay and its error.")
         entry = [self._label.value.strip() or "Published", delay, abs(error)]
-        self._publish([*self.store.analysis.record.published, entry])
+        self._publish([*self.store.opened.record.published, entry])
         for field in (self._label, self._delay, self._error):
             field.value = ""
 
     def _remove(self, index: str) -> None:
-        published = self.store.analysis.record.published
+        published = self.store.opened.record.published
         self._publish([entry for k, entry in enumerate(published) if k != int(index)])
 
     def _publish(self, published: list[Any]) -> None:
-        self.store.change(partial(self.store.analysis.update, published=published))
+        self.store.change(partial(self.store.opened.update, published=published))
 
     def draw(self) -> None:
-        result, published = self.store.result, self.store.analysis.record.published
+        result, published = self.store.answer, self.store.opened.record.published
         a, b = (curve.name for curve in result.pair.curves)
-        self._intro.show(
+        self._intro.write(
             tag("h2", "Published values"),
             tag(
                 "p.muted",
@@ -82,7 +82,7 @@ class Compare(ResultTab):
             row(label, f"{delay:g} ± {error:g}", action("Remove", "remove", k, "link"))
             for k, (label, delay, error) in enumerate(published)
         ]
-        self._list.show(
+        self._list.write(
             action("Add to the plot", "add", kind="main"),
             bool(rows) and table(("Reference", "Δ (d)", ""), rows, "Published values", "roomy"),
         )

@@ -9,7 +9,7 @@ from math import comb
 import panel as pn
 import panel_material_ui as pmui
 
-from tdcarma.data import LightCurve
+from tdcarma.data import LightCurve, Pair
 from tdcarma.errors import InputError
 from tdcarma.examples import EXAMPLES
 from tdcarma.palette import IMAGE_COLOURS
@@ -23,6 +23,7 @@ from .base import FIELD, Dialog, View, line
 from .columns import Columns
 
 _OWN = "own"
+_N_TELESCOPES = 6
 
 
 class DataPanel(View):
@@ -43,7 +44,9 @@ class DataPanel(View):
             pmui.Select(label=label, options=[""], **FIELD)
             for label in ("First image", "Second image")
         ]
-        self.on_change(self._example, lambda name: name == _OWN or store.load_example(name))
+        self.on_change(
+            self._example, lambda name: None if name == _OWN else store.load_example(name)
+        )
         self.on_change(self._band, self._choose_band)
         for k, select in enumerate(self._images):
             self.on_change(select, partial(self._choose_image, k))
@@ -103,9 +106,10 @@ class DataPanel(View):
         for select, name in zip(self._images, data.images, strict=True):
             self.set(select, options=list(dataset.curves), value=name)
         n_pairs, notes = comb(len(dataset.curves), 2), dataset.notes
-        self._summary.show(
+        self._summary.write(
             data.example and tag("p.muted", EXAMPLES[data.example].description),
             map(_describe, data.pair.curves, IMAGE_COLOURS),
+            _telescopes(data.pair),
             bool(notes)
             and tag(
                 "details",
@@ -123,11 +127,20 @@ class DataPanel(View):
 
 
 def _describe(curve: LightCurve, colour: str) -> Html:
-    used = Counter([] if curve.telescope is None else curve.telescope.tolist())
-    telescopes = ", ".join(f"{name} ({n})" for name, n in used.most_common(6) if name)
+    span = curve.time[-1] - curve.time[0]
     return tag(
-        "div",
-        swatch(colour),
-        f"{curve.name}: {count(len(curve), 'epoch')} over {curve.time[-1] - curve.time[0]:,.0f} d",
-        bool(telescopes) and tag("span.muted", f"; {telescopes}", "…" * (len(used) > 6)),
+        "div", swatch(colour), f"{curve.name}: {count(len(curve), 'epoch')} over {span:,.0f} d"
     )
+
+
+def _telescopes(pair: Pair) -> Html | None:
+    used = Counter(
+        name
+        for curve in pair.curves
+        if curve.telescope is not None
+        for name in curve.telescope.tolist()
+        if name
+    )
+    listed = ", ".join(f"{name} ({n:,})" for name, n in used.most_common(_N_TELESCOPES))
+    more = "…" * (len(used) > _N_TELESCOPES)
+    return tag("div.muted", f"Points by telescope: {listed}{more}") if used else None

@@ -45,7 +45,7 @@ class Diagnose(ResultTab):
         )
 
     def draw(self) -> None:
-        result, mode = self.store.result, self.store.mode
+        result, mode = self.store.answer, self.store.mode
         self.offer_modes(self._select, result.modes.values(), mode)
         if mode is not self._drawn:
             self._drawn = mode

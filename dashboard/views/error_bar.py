@@ -52,14 +52,14 @@ class ErrorBar(ResultTab):
             key(GREY, "honest error bars, 95% of the time", "band"),
         )
         self._plots = across(
-            card(Markup().show(errors), self._errors.pane),
-            card(Markup().show(coverage), self._coverage.pane),
+            card(Markup().write(errors), self._errors.pane),
+            card(Markup().write(coverage), self._coverage.pane),
         )
         return down(line(self._select, self._buttons), self._text, self._plots, gap=0)
 
     def _start(self, n: str) -> None:
         store = self.store
-        self._check = store.service.start_check(store.analysis, store.mode, int(n))
+        self._check = store.service.start_check(store.opened, store.mode, int(n))
         self.redraw()
 
     def _stop(self, _: str) -> None:
@@ -68,14 +68,14 @@ class ErrorBar(ResultTab):
 
     def draw(self) -> None:
         store, mode = self.store, self.store.mode
-        self.offer_modes(self._select, store.result.modes.values(), mode)
-        self._check = store.service.check_of(store.analysis.id) or self._check
-        if self._check and self._check.analysis is not store.analysis:
+        self.offer_modes(self._select, store.answer.modes.values(), mode)
+        self._check = store.service.check_of(store.opened.id) or self._check
+        if self._check and self._check.analysis is not store.opened:
             self._check = None
-        n_trials = len(store.analysis.record.error_checks.get(mode.key, ()))
+        n_trials = len(store.opened.record.error_checks.get(mode.key, ()))
         if self._drawn != (mode, n_trials):
             self._drawn = mode, n_trials
-            self._show(mode, calibration.trials_of(store.analysis, mode))
+            self._show(mode, calibration.trials_of(store.opened, mode))
         self._draw_controls(mode, n_trials)
 
     def _draw_controls(self, mode: Mode, n_trials: int) -> None:
@@ -87,7 +87,7 @@ class ErrorBar(ResultTab):
             few, many = _SIZES
             label = f"Add {many} pairs" if n_trials else "Check this error bar"
             each = (
-                ranking.fit_of(self.store.result, mode).seconds / self.store.service.pool.n_workers
+                ranking.fit_of(self.store.answer, mode).seconds / self.store.service.pool.n_workers
             )
             buttons = [
                 action(label, "start", many, "main.big"),
@@ -96,9 +96,9 @@ class ErrorBar(ResultTab):
                     "span.muted", f"{many} refits take about {max(1, round(many * each / 60))} min"
                 ),
             ]
-        self._buttons.show(tag("div.line", buttons))
+        self._buttons.write(tag("div.line", buttons))
         failures = check.failures if check else []
-        self._text.show(
+        self._text.write(
             tag("b", f"Quoted for this mode: Δ = {delay_text(mode.delay_mean, mode.delay_sd)} d. "),
             self._conclusion
             or "The check simulates pairs from this mode at your own epochs and errors, with true "

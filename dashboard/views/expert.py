@@ -43,13 +43,13 @@ class Expert(View):
             ),
             "live_points": pmui.TextInput(
                 label="Live points",
-                helper_text="More is slower and surer. Empty: automatic.",
+                helper_text="More is slower and surer. Leave it empty for automatic.",
                 **FIELD,
             ),
         }
         for name, widget in self._widgets.items():
             self.on_change(widget, partial(self._edit, name))
-        self._availability = Markup(margin=(0, 0, 8, 0)).show(
+        self._availability = Markup(margin=(0, 0, 8, 0)).write(
             tag("p.muted", "Looking for MultiNest…")
         )
         self._problem = Markup()
@@ -57,7 +57,7 @@ class Expert(View):
         switches = [
             line(
                 self._widgets[name],
-                Markup(align="center").show(tag("span.muted", form.param[name].doc)),
+                Markup(align="center").write(tag("span.muted", form.param[name].doc)),
             )
             for name in _SWITCHES
         ]
@@ -73,7 +73,7 @@ class Expert(View):
 
     def _show_availability(self, why_not: str | None) -> None:
         self._widgets["sampler"].disabled_options = ["multinest"] if why_not else []
-        self._availability.show(why_not and note("quiet", f"MultiNest is unavailable. {why_not}"))
+        self._availability.write(why_not and note("quiet", f"MultiNest is unavailable. {why_not}"))
 
     def _edit(self, name: str, value: Any) -> None:
         if name in ("seed", "live_points"):
@@ -87,4 +87,4 @@ class Expert(View):
                 value = "" if value is None else str(value)
             self.set(widget, value=value)
         problem = self.store.problem
-        self._problem.show(problem and note("bad", problem))
+        self._problem.write(problem and note("bad", problem))

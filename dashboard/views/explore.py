@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import panel as pn
 from bokeh import events, models
+from bokeh.models.annotations import Span
+from bokeh.models.widgets import Slider
 
 from tdcarma import alignment
 from tdcarma.cadence import Cadence
@@ -19,6 +21,7 @@ from tdcarma.settings import Range
 
 from .. import products
 from ..charts import GREY, TRUTH, TRUTH_LINE, Chart, band
+from ..loaded import true_delay
 from ..markup import action, count, resource, tag
 from .base import Tab, card, down, heading, key
 from .ranges import defaults_of
@@ -80,7 +83,7 @@ class Explore(Tab):
             "overlap", "Delay Δ (d)", "Overlap", share_x=self._score, n_ticks=(6, 2)
         )
         self._overlap.plot.left[0].formatter = models.PrintfTickFormatter(format="%d%%")
-        self._cursor = models.Span(
+        self._cursor = Span(
             dimension="height", line_color=IMAGE_COLOURS[1], line_width=2, syncable=False
         )
         for chart in (self._score, self._overlap):
@@ -92,7 +95,7 @@ class Explore(Tab):
         self._overlap.frame("y", [0, 100], margin=0.1)
 
     def _build_slider(self) -> None:
-        self._slider = models.Slider(
+        self._slider = Slider(
             name="slider",
             start=-1,
             end=1,
@@ -114,7 +117,7 @@ class Explore(Tab):
         arguments = sources | {"slider": self._slider, "cursor": self._cursor}
         slide = models.CustomJS(args=arguments, code=resource("views/slide.js"))
         self._slider.js_on_change("value", slide)
-        pn.state.curdoc.js_on_event(events.DocumentReady, slide)
+        self.store.runner.document.js_on_event(events.DocumentReady, slide)
         for source in sources.values():
             source.js_on_change("data", slide)
         jump = models.CustomJS(
@@ -161,7 +164,7 @@ class Explore(Tab):
         self._draw_captions()
 
     def _start_anew(self) -> None:
-        pair, truth = self.store.data.pair, self.store.data.truth
+        pair, truth = self.store.data.pair, true_delay(self.store.data.truth)
         low, high = delay_range(pair, 0.25)
         step = min(0.5, 10 ** math.floor(math.log10((high - low) / 200)))
         # The server does not know where the slider is, so it cannot tell that 0 is a change.
@@ -169,18 +172,13 @@ class Explore(Tab):
         self._slider.value = float(np.clip(0, low, high))
         self._offset = alignment.offset(pair)
         self._score.frame("x", [low, high], margin=0.01)
-        self._score.show("truth", x=[truth.simulation.delay] if self._knows_truth else [])  # type: ignore[union-attr]
+        self._score.show("truth", x=[] if truth is None else [truth])
         for chart, layer in (
             (self._score, "line"),
             (self._overlap, "line"),
             (self._overlap, "area"),
         ):
             chart.show_lines(layer, [])
-
-    @property
-    def _knows_truth(self) -> bool:
-        truth = self.store.data.truth
-        return truth is not None and truth.simulation.related
 
     def _draw_curves(self) -> None:
         (pair, masked), chart = self._drawn, self._curves
@@ -213,8 +211,8 @@ class Explore(Tab):
     def _draw_captions(self) -> None:
         store, form = self.store, self.store.form
         (a, b), n_selected = store.data.images, sum(map(len, self._selection()))
-        n_masked = sum(map(len, form.masked(store.data.pair)))
-        self._curves_caption.show(
+        n_masked = sum(len(points) for points in form.masked(store.data.pair))
+        self._curves_caption.write(
             heading(
                 "Light curves",
                 "Drag the slider to move the second image back in time by Δ. Drag a box around "
@@ -234,14 +232,14 @@ class Explore(Tab):
                 ),
             )
         )
-        self._profile_caption.show(
+        self._profile_caption.write(
             heading(
                 "Quick scan of delays",
                 "The score is ln L of a damped random walk at each delay, less that of unrelated "
                 "curves: above zero, the images match. It is a guide, not a fit. The overlap is "
                 "the share of observed time that both images then cover.",
                 key(_PRIOR, "delays to search", "band"),
-                self._knows_truth and key(TRUTH, "truth", "dashed"),
+                true_delay(store.data.truth) is not None and key(TRUTH, "truth", "dashed"),
                 tag("span.grow"),
                 tag("span.legend", "Click to try a delay; drag to set the range"),
                 "delay" in form.ranges and action("Default range", "reset"),

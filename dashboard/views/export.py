@@ -45,24 +45,24 @@ class Export(ResultTab):
         ]
         self._command = self.markup()
         return down(
-            self.markup(save=self._save).show(tag("div.cards", cards)), self._command, gap=12
+            self.markup(save=self._save).write(tag("div.cards", cards)), self._command, gap=12
         )
 
     def _save(self, suffix: str) -> None:
-        analysis, make = self.store.analysis, _FILES[suffix][0]
+        analysis, make = self.store.opened, _FILES[suffix][0]
         stem = re.sub(r"\W+", "-", analysis.record.name).strip("-")[:60] or "tdcarma"
         self.store.runner.run(
             partial(make, analysis),
-            partial(self.browser.save, f"{stem}-{suffix}"),
+            partial(self.browser.download, f"{stem}-{suffix}"),
             label=f"Preparing {suffix}",
             channel=suffix,
         )
 
     def draw(self) -> None:
-        self.compute(partial(export.repeat_command, self.store.analysis), self._show, "Preparing")
+        self.compute(partial(export.repeat_command, self.store.opened), self._show, "Preparing")
 
     def _show(self, command: str) -> None:
-        self._command.show(
+        self._command.write(
             tag("div.line", tag("h2", "Repeat this analysis"), action("Copy", "copy", command)),
             tag("pre", command),
         )

@@ -48,7 +48,7 @@ class Grid(View):
             whole = " ".join(f"{p},{q},{m}" for p, q in in_use)
             title = action(f"m = {m}", "toggle", whole, "link", title="For each (p, q) in use")
             rows.append(tag("tr", tag("th", title), self._cells(m, _ORDERS)))
-        self._text.show(
+        self._text.write(
             tag(
                 "p.muted",
                 "p and q set how the quasar varies: p = 1 is the damped random walk, p ≥ 2 allows "

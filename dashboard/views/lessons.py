@@ -30,7 +30,7 @@ class Lessons(Tab):
             )
             for k, lesson in enumerate(LESSONS)
         ]
-        return self.markup(start=self._start).show(tag("div.cards", cards))
+        return self.markup(start=self._start).write(tag("div.cards", cards))
 
     def _start(self, index: str) -> None:
         lesson = LESSONS[int(index)]
@@ -43,14 +43,18 @@ class Guide(View):
     def build(self) -> Markup:
         store = self.store
         self._text = self.markup(
-            step=lambda number: store.lesson and _go_to(store, store.lesson[0], int(number)),
+            step=self._step,
             leave=lambda tab: store.param.update(lesson=None, tab=tab or store.tab),
         )
         return self._text
 
+    def _step(self, number: str) -> None:
+        if self.store.lesson:
+            _go_to(self.store, self.store.lesson[0], int(number))
+
     def draw(self) -> None:
         if self.store.lesson is None:
-            self._text.show()
+            self._text.write()
             return
         lesson, number = self.store.lesson
         title = tag("b", f"{lesson.title}, {number + 1} of {len(lesson.steps)}. ")
@@ -59,4 +63,4 @@ class Guide(View):
             onward = action("More lessons", "leave", "lessons", "main")
         back = action("Back", "step", number - 1, disabled=not number)
         close = action("✕", "leave", kind="link", aria_label="Leave the lesson")
-        self._text.show(note("", [title, lesson.steps[number].text], back, onward, close))
+        self._text.write(note("", [title, lesson.steps[number].text], back, onward, close))

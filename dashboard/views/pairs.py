@@ -57,7 +57,7 @@ class Pairs(Tab):
     def _for_all(self, act: Any) -> None:
         self.store.change(partial(lambda members: [*map(act, members)], self._members))
 
-    def _find(self, group: str) -> list[Analysis]:
+    def _find(self, group: str | None) -> list[Analysis]:
         workspace = self.store.service.workspace
         entries = [e for e in workspace.entries() if e.record and e.record.group == group]
         members = [workspace.open(entry.id) for entry in entries]
@@ -81,7 +81,7 @@ class Pairs(Tab):
         self.redraw()
 
     def draw(self) -> None:
-        store, group = self.store, self.store.analysis.record.group
+        store, group = self.store, self.store.opened.record.group
         if group != self._group:
             self._group, self._members, self._revisions = group, [], []
             self._delays, self._closures = {}, pd.DataFrame()
@@ -95,7 +95,7 @@ class Pairs(Tab):
         running = store.service.running()
         active = any(member.id in running for member in self._members)
         unfinished = any(member.pending() for member in self._members)
-        self._text.show(
+        self._text.write(
             tag(
                 "div.line",
                 tag("h2.grow", "Delays"),

@@ -94,7 +94,7 @@ class Ranges(View):
     def draw(self) -> None:
         rows = [self._row(*item) for item in defaults_of(self.store).items()]
         problem = self.store.problem
-        self._table.show(
+        self._table.write(
             table(("Parameter", "From", "To", "Unit", ""), rows, "Prior ranges", "compact"),
             note(
                 "bad" if problem else "quiet",

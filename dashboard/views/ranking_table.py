@@ -43,22 +43,22 @@ class RankingTable(View):
         )
         rows = down(self._table)
         rows.styles = rows.styles | {"overflow": "auto"}
-        return card(Markup().show(title), rows, self._verdict, share=9)
+        return card(Markup().write(title), rows, self._verdict, share=9)
 
     def _toggle(self, _: str) -> None:
         self._all_modes = not self._all_modes
         self.draw()
 
     def draw(self) -> None:
-        result, mode = self.store.result, self.store.mode
+        result, mode = self.store.answer, self.store.mode
         rows = []
         for fit in result.fits:
             rows.append(_model_row(result, fit))
             if fit.model == mode.model:
                 rows += self._mode_rows(result, fit, mode)
         titles = "Model", "ln Z", "total", "Probability", "Δ (d)"
-        self._table.show(table(titles, rows, "Ranking", "compact"))
-        self._verdict.show(
+        self._table.write(table(titles, rows, "Ranking", "compact"))
+        self._verdict.write(
             tag(
                 "div.line",
                 verdict_pill(result, mode),

@@ -82,7 +82,7 @@ class Results(ResultTab):
 
     def draw(self) -> None:
         self._ranking.draw()
-        result, mode, brush = self.store.result, self.store.mode, self.store.brush
+        result, mode, brush = self.store.answer, self.store.mode, self.store.brush
         modes = [other for other in ranking.notable_modes(result, mode) if other is not mode]
         modes.append(mode)
         if self._drawn == (modes, brush):
@@ -99,7 +99,7 @@ class Results(ResultTab):
         if not self.shown or self.store.mode is not modes[-1]:
             return
         (whole, brushed, bands), mode = outcome, modes[-1]
-        result, truth = self.store.result, self.store.analysis.record.truth
+        result, truth = self.store.answer, self.store.opened.record.truth
         if not self._drawn or self._drawn[0][-1] is not mode:
             self._show_composite(mode, whole)
         self._drawn = modes, brush
@@ -108,8 +108,8 @@ class Results(ResultTab):
         self._delays.draw(modes, self.true_delay)
         self._delays.show_strip("brush", brush)
         self._spectrum.draw(bands, Cadence(result.pair), truth)
-        self._captions["spectrum"].show(spectrum_heading())
-        self._captions["delays"].show(
+        self._captions["spectrum"].write(spectrum_heading())
+        self._captions["delays"].write(
             heading(
                 "Delay",
                 "The posterior of Δ in each mode that matters, each scaled to unit area. Drag "
@@ -135,8 +135,8 @@ class Results(ResultTab):
         self._composite.frame("x", points["shifted_time"], margin=0.02)
         self._composite.frame("y", points["mag"], margin=0.1)
         self._residuals.frame("y", points["residual"], -points["residual"], margin=0.12)
-        a, b = (curve.name for curve in self.store.result.pair.curves)
-        self._captions["composite"].show(
+        a, b = (curve.name for curve in self.store.answer.pair.curves)
+        self._captions["composite"].write(
             heading(
                 "Composite curve",
                 "Both images as one curve: the second is moved back by Δ and freed of "
@@ -149,18 +149,18 @@ class Results(ResultTab):
         )
 
     def _show_microlensing(self, mode: Mode, curves: Curves, emptied: bool) -> None:
-        chart, colour, analysis = self._microlensing, mode_colour(mode), self.store.analysis
+        chart, colour, analysis = self._microlensing, mode_colour(mode), self.store.opened
         points, truth = curves.points[curves.points["image"] == 1], analysis.record.truth
         chart.show("data", x=points["time"], y=points["difference"])
         _show_fit(chart, curves.microlensing[: 0 if emptied else None], colour)
-        draws = [] if emptied else curves.microlensing_draws
+        draws = curves.microlensing_draws[: 0 if emptied else None]
         chart.show_lines("draws", [(curves.microlensing["time"], y, colour) for y in draws])
         known = [(analysis.pair.b.time, truth.microlensing, TRUTH)] if truth else []
         chart.show_lines("truth", known)
         chart.frame("x", points["time"])
         chart.frame("y", points["difference"], *(y for _, y, _ in known), margin=0.08)
         kind = "random process" if mode.model.stochastic else f"degree {mode.model.degree}"
-        self._captions["microlensing"].show(
+        self._captions["microlensing"].write(
             heading(
                 "Microlensing",
                 "The second image less the quasar's own variation, and the model of that "

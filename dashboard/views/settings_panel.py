@@ -50,7 +50,7 @@ class SettingsPanel(View):
             "The default keeps half of the campaign in common. Empty a field to restore it.",
         )
         return pn.Column(
-            Markup(margin=(0, 0, 4, 0)).show(title),
+            Markup(margin=(0, 0, 4, 0)).write(title),
             DelayRange(store).root,
             self._models,
             pn.Spacer(height=10),
@@ -82,7 +82,7 @@ class SettingsPanel(View):
         ]
         chips = [tag("span.pill.quiet", model.label) for model in models[:_N_LISTED]]
         spaced = partial(tag, "div.line.tight", style="margin-top:5px")
-        self._models.show(
+        self._models.write(
             heading(
                 "Models",
                 "In CARMA(p,q,m), p and q set how the quasar varies, and m is the degree of the "
@@ -94,6 +94,8 @@ class SettingsPanel(View):
         )
         n_edited = len(form.ranges.keys() - {"delay"})
         ranges = f"Prior ranges ({n_edited} edited)…" if n_edited else "Prior ranges…"
-        self._more.show(
-            spaced(action(ranges, "open", "ranges"), action("Expert settings…", "open", "expert"))
+        changed = [f"{name.replace('_', ' ')}: {getattr(form, name)}" for name in form.unusual()]
+        self._more.write(
+            spaced(action(ranges, "open", "ranges"), action("Expert settings…", "open", "expert")),
+            spaced([tag("span.pill.quiet", text) for text in changed]),
         )

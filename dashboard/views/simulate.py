@@ -90,7 +90,7 @@ class Simulate(Tab):
             tag("div.card", tag("h2", title), [self._slider(*row) for row in rows])
             for title, rows in _SLIDERS.items()
         ]
-        self._sliders.show(tag("div.cards.sliders", groups))
+        self._sliders.write(tag("div.cards.sliders", groups))
         if recipe != self._drawn:
             self._drawn = recipe
             self.compute(partial(from_simulation, recipe), self._show, "Simulating")
@@ -104,7 +104,7 @@ class Simulate(Tab):
         chart.show_lines("microlensing", [(b.time, drift, TRUTH)])
         chart.frame("x", a.time)
         chart.frame("y", a.mag, b.mag, drift)
-        self._caption.show(
+        self._caption.write(
             heading(
                 f"A simulated pair of {count(len(a), 'epoch')}",
                 "The quasar is a damped random walk, smoothed if you wish, with an optional "

@@ -69,10 +69,10 @@ class Vet(ResultTab):
         )
 
     def draw(self) -> None:
-        result, candidates = self.store.result, ranking.qpo_modes(self.store.result)
+        result, candidates = self.store.answer, ranking.qpo_modes(self.store.answer)
         mode = self.store.mode if self.store.mode in candidates else candidates[0]
         self.offer_modes(self._select, candidates, mode)
-        self._buttons.show(
+        self._buttons.write(
             tag(
                 "div.line",
                 verdict_pill(result, mode),
@@ -82,7 +82,7 @@ class Vet(ResultTab):
         )
         smooth = ranking.smooth_rival(result, mode)
         low, high = mode.power or (np.nan, np.nan)
-        self._reason.show(
+        self._reason.write(
             tag("b", result.reason(mode)),
             tag(
                 "div.muted",
@@ -115,7 +115,7 @@ class Vet(ResultTab):
             return
         bands, cadence, window, (points, means) = outcome
         mode = self._drawn = modes[-1]
-        colour, truth = mode_colour(mode), self.store.analysis.record.truth
+        colour, truth = mode_colour(mode), self.store.opened.record.truth
         self._spectrum.draw(bands, cadence, truth)
         self._window.show_strip("probed", cadence.probed)
         self._window.show_lines("line", [(window["frequency"], window["height"], GREY)])
@@ -145,4 +145,4 @@ class Vet(ResultTab):
             ),
         )
         for caption, text in zip(self._captions, headings, strict=True):
-            caption.show(text)
+            caption.write(text)

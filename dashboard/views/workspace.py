@@ -74,7 +74,7 @@ class WorkspaceList(Tab):
         self._turn(str(self._page))
 
     def _matches(self) -> list[Entry]:
-        words = self._search.value_input.casefold().split()
+        words = (self._search.value_input or "").casefold().split()
         return [
             entry
             for entry in self._entries
@@ -111,7 +111,7 @@ class WorkspaceList(Tab):
         n, first, running = len(self._matches()), self._page * _PAGE, self.store.service.running()
         rows = [self._row(entry, entry.id in running) for entry in self._on_page()]
         nothing = "No analysis has such a name." if self._entries else "Each fit is kept here."
-        self._list.show(
+        self._list.write(
             table(("Name", "Started", "Models", "Delay", ""), rows, "Analyses", "roomy"),
             tag(
                 "p.line",
