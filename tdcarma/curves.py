@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,11 @@ from .likelihood.design import Design
 from .likelihood.smoother import condition
 from .priors import resolve_ranges
 from .process import Processes
-from .result import Result
 from .settings import Range
 from .weighted import resample
+
+if TYPE_CHECKING:
+    from .result import Result
 
 _N_PROCESS, _N_MICROLENSING = 700, 200
 _FALSE_ALARM = 0.01  # the chance that clean data have any point flagged

@@ -11,6 +11,7 @@ import numpy as np
 
 from .cadence import Cadence
 from .data import Array, Mask
+from .edges import pressed_ranges
 from .fits import CrossCheck
 from .likelihood.design import partners
 from .modes import clusters
@@ -124,6 +125,12 @@ def _posterior(result: Result, cadence: Cadence, limits: Range) -> Iterator[Caut
                 f"The posterior reaches the edge of the delay range, {edge:g} d. Widen the range.",
                 (min(ends), max(ends)),
             )
+    if pressed := pressed_ranges(result.pair, result.settings, result.best_mode):
+        yield Caution(
+            "prior",
+            f"The posterior is pressed against the edge of the range of {' and '.join(pressed)}, "
+            "which can bias the delay. Widen it.",
+        )
     if rivals and sum(rival[0] for rival in rivals) >= RIVAL:
         others = ", ".join(f"{centre:.1f} d ({share:.0%})" for share, centre, _ in rivals[:3])
         yield Caution(

@@ -13,10 +13,12 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from . import reliability
+from .cadence import Cadence
 from .data import Array, Pair
 from .errors import FitError, InputError
 from .fits import CrossCheck, Mode, ModelFit
 from .settings import Settings
+from .summaries import psd_band
 from .weighted import quantile
 
 
@@ -147,6 +149,15 @@ class Result:
     def precise(self) -> bool:
         """Whether the error is under a tenth of the delay, as a use in cosmography needs."""
         return self.delay.sd < reliability.PRECISE * abs(self.delay.mean)
+
+    @property
+    def noise_level(self) -> float:
+        """The paper's measurement noise level in mag² d. It is one-sided, unlike `psd`."""
+        return Cadence(self.pair).noise_level
+
+    def psd(self, mode: Mode) -> pd.DataFrame:
+        """Return a mode's PSD: ``frequency`` per day; ``low``, ``median`` and ``high`` in mag² d."""
+        return psd_band(mode, Cadence(self.pair))
 
     def summary(self) -> str:
         """The answer in one sentence."""

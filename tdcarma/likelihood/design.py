@@ -41,8 +41,8 @@ class Design:
         ``mu``, ``theta0`` … ``theta<m>``, then the instrumental terms.
     matrix
         Shape (points, coefficients).
-    low, high
-        The priors' limits.
+    range_names, low, high
+        The name of each coefficient's prior range, and its limits.
     centre
         A rough value of the coefficients, taken out beforehand to avoid cancellation.
     """
@@ -50,24 +50,25 @@ class Design:
     def __init__(self, pair: Pair, degree: int, settings: Settings, ranges: dict[str, Range]):
         a, b = pair.curves
         self.polynomial = Polynomial(b.time, degree)
-        theta = ranges.get("theta") or tuple(np.sqrt(len(b)) * np.array(ranges["polynomial"]))
+        slopes = "theta" if "theta" in ranges else "polynomial"
         none_a, none_b = np.zeros(len(a)), np.zeros(len(b))
-        terms = {"mu": (np.ones(len(a) + len(b)), ranges["mu"])}
+        terms = {"mu": (np.ones(len(a) + len(b)), "mu")}
         for k, column in enumerate(self.polynomial(b.time).T):
-            terms[f"theta{k}"] = (np.r_[none_a, column], theta if k else ranges["theta0"])
+            terms[f"theta{k}"] = (np.r_[none_a, column], slopes if k else "theta0")
         if settings.telescope_offsets:
-            limits = ranges["telescope_offset"]
             for name, column in _telescope_columns(a).items():
-                terms[f"offset_a_{name}"] = (np.r_[column, none_b], limits)
+                terms[f"offset_a_{name}"] = (np.r_[column, none_b], "telescope_offset")
             for name, column in _telescope_columns(b).items():
-                terms[f"offset_b_{name}"] = (np.r_[none_a, column], limits)
+                terms[f"offset_b_{name}"] = (np.r_[none_a, column], "telescope_offset")
         if settings.crosstalk and (partner := partners(pair)) is not None and np.ptp(a.mag) > 0:
             # An error shared on one night shows in A's residual, so B is modelled given that.
             shared = np.where(partner >= 0, night_residuals(a)[partner], 0.0)
-            terms["crosstalk"] = (np.r_[none_a, shared], ranges["crosstalk"])
-        self.names = list(terms)
+            terms["crosstalk"] = (np.r_[none_a, shared], "crosstalk")
+        self.names, self.range_names = list(terms), [name for _, name in terms.values()]
         self.matrix = np.column_stack([column for column, _ in terms.values()])
-        self.low, self.high = np.array([limits for _, limits in terms.values()]).T.copy()
+        # The range `polynomial` is of a term's rms, and the basis has unit length.
+        scale = [np.sqrt(len(b)) if name == "polynomial" else 1.0 for name in self.range_names]
+        self.low, self.high = np.array([ranges[name] for name in self.range_names]).T.copy() * scale
         self.centre = np.zeros(len(terms))
         self.centre[:2] = a.mag.mean(), b.mag.mean() - a.mag.mean()
         if np.linalg.matrix_rank(self.matrix) < len(terms):

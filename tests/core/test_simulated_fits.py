@@ -7,7 +7,6 @@ import pytest
 from scipy.special import logsumexp
 
 from tdcarma import LightCurve, Pair, Result, Settings, Simulation, reconstruct, simulate, summaries
-from tdcarma.cadence import Cadence
 from tdcarma.calibration import mimic, replicate
 from tdcarma.fitting import cross_check, fit_model
 from tdcarma.likelihood.fast import Likelihood
@@ -59,10 +58,11 @@ def test_the_eztao_likelihood_gives_the_same_fit():
 def test_a_well_sampled_qpo_is_accepted():
     recipe = Simulation(qpo_amplitude=0.05, qpo_period=20.0, cadence=2.5, seasons=2, seed=21)
     pair = simulate(recipe)[0]
-    mode = fit_here(pair, "3,2,0", live_points=None).best_mode
+    result = fit_here(pair, "3,2,0", live_points=None)
+    mode = result.best_mode
     assert mode.frequency == pytest.approx(1 / 20, rel=0.05)
     assert mode.credible and mode.reason.startswith("Credible")
-    band = summaries.psd_band(mode, Cadence(pair))
+    band = result.psd(mode)
     truth = recipe.psd(band["frequency"])
     probed = band["frequency"].between(0.01, 0.1)
     assert ((band["low"] / 2 < truth) & (truth < 2 * band["high"]))[probed].all()
@@ -118,6 +118,13 @@ def test_an_outlier_is_flagged_by_its_position_before_masking_and_not_dropped(sh
     curves = reconstruct(result, result.best_mode)
     assert curves.outliers() == ([], [50])
     assert len(curves.points) == 2 * len(b) - 2
+
+
+@pytest.mark.parametrize("ranges", [{"theta0": (0.6, 2)}, {"amplitude": (0.001, 0.05)}])
+def test_a_range_that_excludes_the_truth_is_warned_of(short_pair, ranges):
+    result = fit_here(short_pair, "1,0,0", ranges=ranges)
+    (caution,) = (caution for caution in result.cautions if caution.code == "prior")
+    assert f"range of {next(iter(ranges))}," in caution.text
 
 
 def test_telescope_offsets_are_recovered(short_pair):
