@@ -53,6 +53,6 @@ def pressed_ranges(pair: Pair, settings: Settings, mode: Mode) -> list[str]:
     pressed = set()
     for name, values, (low, high) in _bounded(pair, settings, mode):
         distance = min(abs(values.mean() - low), abs(values.mean() - high))
-        if values.std() < 0.1 * (high - low) and distance < 1.5 * values.std():
+        if values.std() < 0.1 * (high - low) and distance < 2 * values.std():
             pressed.add(name)
     return sorted(pressed)

@@ -156,7 +156,7 @@ class Result:
         return Cadence(self.pair).noise_level
 
     def psd(self, mode: Mode) -> pd.DataFrame:
-        """Return a mode's PSD: ``frequency`` per day; ``low``, ``median`` and ``high`` in mag² d."""
+        """Return a mode's PSD: ``frequency`` per day; ``low``, ``median``, ``high`` in mag² d."""
         return psd_band(mode, Cadence(self.pair))
 
     def summary(self) -> str:
