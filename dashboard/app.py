@@ -45,7 +45,13 @@ _THEME = {
     for mode, colour in (("light", "#24508F"), ("dark", "#8AB8F2"))
 }
 _MENU_STYLE = {
-    "& .MuiTab-root": {"color": "#FFFFFFB8", "minWidth": 0, "px": 1.5, "textTransform": "none"},
+    "& .MuiTab-root": {
+        "color": "#FFFFFFC8",
+        "fontSize": "0.9rem",
+        "minWidth": 0,
+        "px": 1.5,
+        "textTransform": "none",
+    },
     "& .MuiTab-root.Mui-selected": {"color": "white"},
     "& .MuiTabs-indicator": {"backgroundColor": "white"},
     "& .MuiTabs-scrollButtons": {"color": "white"},

@@ -68,7 +68,7 @@ def corner(samples: pd.DataFrame, colour: str, true_delay: float | None) -> hv.O
             if group
         ),
         hv.Labels(titles, vdims="text").opts(
-            text_align="left", text_baseline="bottom", text_font_size="12px", text_color=GREY
+            text_align="left", text_baseline="bottom", text_font_size="13px", text_color=GREY
         ),
     ]
     if true_delay is not None and limits[names[0]][0] < true_delay < limits[names[0]][1]:
@@ -89,7 +89,7 @@ def corner(samples: pd.DataFrame, colour: str, true_delay: float | None) -> hv.O
         yticks=ticks(names[1:], True),
         xrotation=45,
         labelled=[],
-        xlim=(0, max(n, 1.25 * (n - 1))),
+        xlim=(0, max(n, 1.27 * (n - 1))),
         ylim=(0, n + 0.4),
     )
 

@@ -158,7 +158,13 @@ class Results(ResultTab):
         known = [(analysis.pair.b.time, truth.microlensing, TRUTH)] if truth else []
         chart.show_lines("truth", known)
         chart.frame("x", points["time"])
-        chart.frame("y", points["difference"], *(y for _, y, _ in known), margin=0.08)
+        chart.frame(
+            "y",
+            points["difference"],
+            curves.microlensing["mean"],
+            *(y for _, y, _ in known),
+            margin=0.08,
+        )
         kind = "random process" if mode.model.stochastic else f"degree {mode.model.degree}"
         self._captions["microlensing"].write(
             heading(
