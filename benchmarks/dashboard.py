@@ -71,12 +71,6 @@ def _analysis(workspace: Workspace, scale: int) -> Analysis:
     return analysis
 
 
-def _open(browser: Browser, url: str, plot: str) -> tuple[Visitor, list[float]]:
-    """Open a page with an empty cache. Returns the times to its first plot and to all of it."""
-    visitor = Visitor(browser, url)
-    return visitor, visitor.page.evaluate(_PAINTED, plot)
-
-
 def _clicks(visitor: Visitor, n: int = 9) -> list[float]:
     times = []
     for k in range(n):
@@ -91,8 +85,8 @@ def _clicks(visitor: Visitor, n: int = 9) -> list[float]:
 def _measure(browser: Browser, url: str, plot: str, title: str) -> None:
     paints, clicks = [], []
     for attempt in range(3):
-        visitor, times = _open(browser, url, plot)
-        paints.append(times)
+        visitor = Visitor(browser, url)  # with an empty cache
+        paints.append(visitor.page.evaluate(_PAINTED, plot))
         if plot == "composite" and attempt == 2:
             clicks = _clicks(visitor)
         visitor.context.close()
@@ -123,7 +117,9 @@ def run(folder: Path) -> None:
             urls = [f"{server.url}?analysis={each.id}" for each in (small, large)]
             for url, each in zip(urls, (small, large), strict=True):
                 _measure(browser, url, "composite", f"Results, {len(each.pair.a):,} epochs")
-            others = [_open(browser, urls[0], "composite") for _ in range(9)]
+            others = [Visitor(browser, urls[0]) for _ in range(9)]
+            for other in others:
+                other.page.evaluate(_PAINTED, "composite")
             _measure(browser, urls[0], "composite", f"Results, {len(others) + 1} visitors")
             assert all(worker.cpu_percent(0.2) for worker in server.workers()), "The fits ended."
     finally:

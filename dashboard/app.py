@@ -7,6 +7,7 @@ from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
+from panel.util import edit_readonly
 
 from .browser import Browser
 from .service import get_service
@@ -147,6 +148,9 @@ def create_page() -> pmui.Page:
         theme_config=_THEME,
         sx=_PAGE_STYLE,
     )
+    # A Page follows the server's busy flag, and walks all its models twice on anyone's click.
+    with edit_readonly(page):
+        page.busy = False
 
     def keep_theme(event: Any) -> None:
         tabs.browser.query = tabs.browser.query | {"theme": "dark" if event.new else ""}

@@ -6,7 +6,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, wait
 from functools import partial
 from typing import Any, TypeVar
 
@@ -14,6 +14,8 @@ import param
 from bokeh.document import Document
 
 from tdcarma.errors import FitError, InputError
+
+from .batching import one_message
 
 T = TypeVar("T")
 _log = logging.getLogger(__name__)
@@ -32,19 +34,16 @@ class Runner(param.Parameterized):
         self._latest: dict[object, tuple[Future, str]] = {}
 
     def _call(self, callback: Callable[[], Any]) -> None:
-        # Bokeh's hold and not Panel's, whose writer can leave an update unsent until the next one.
-        self.document.hold("combine")
-        try:
-            callback()
-        except (InputError, FitError) as error:
-            self.error = str(error)
-        except OSError as error:
-            self.error = f"The workspace could not be read or written: {error.strerror}."
-        except Exception as error:
-            _log.exception("A dashboard callback failed")
-            self.error = f"Something went wrong ({error!r}). The server's log has the details."
-        finally:
-            self.document.unhold()
+        with one_message(self.document):
+            try:
+                callback()
+            except (InputError, FitError) as error:
+                self.error = str(error)
+            except OSError as error:
+                self.error = f"The workspace could not be read or written: {error.strerror}."
+            except Exception as error:
+                _log.exception("A dashboard callback failed")
+                self.error = f"Something went wrong ({error!r}). The server's log has the details."
 
     def soon(self, callback: Callable[[], Any]) -> None:
         """Call back on the event loop, unless the page has closed. Any thread may ask."""
@@ -69,11 +68,18 @@ class Runner(param.Parameterized):
         *,
         label: str = "",
         channel: object = None,
+        grace: float = 0.0,
     ) -> None:
-        """Do `work` in a thread and pass its value to `then`. Newer work on a `channel` wins."""
+        """Do `work` in a thread and pass its value to `then`. Newer work on a `channel` wins.
+
+        Work that ends within `grace` seconds, as cached work does, joins the present update.
+        """
         channel = channel or object()
         self.forget(channel)
         future = self._threads.submit(work)
+        if grace and wait([future], grace).done:
+            then(future.result())
+            return
         self._latest[channel] = future, label
         self._show_busy()
 

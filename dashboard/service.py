@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -29,6 +30,7 @@ class Service:
         self._lock = threading.Lock()
 
     def warm_up(self) -> None:
+        gc.freeze()  # or the collection after each closed page would walk all that was imported
         for _ in range(self.pool.n_workers):
             self.pool.submit(jobs.warm_up)
         self.idle_thread.submit(lambda: products.profile(from_example(FIRST_EXAMPLE).pair))

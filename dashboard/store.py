@@ -14,7 +14,7 @@ from bokeh.document import Document
 from tdcarma.analysis import Analysis, validate
 from tdcarma.errors import InputError
 from tdcarma.examples import get_example
-from tdcarma.fits import Mode
+from tdcarma.fits import Mode, ModelFit
 from tdcarma.jobs import Status
 from tdcarma.model import Model
 from tdcarma.readers import AmbiguousInput, Layout, Upload
@@ -37,6 +37,15 @@ def _assessed(analysis: Analysis) -> Result | None:
     if result is not None:
         _ = result.cautions
     return result
+
+
+def _prefetch(result: Result, fit: ModelFit) -> None:
+    """Work out what a click on this model will show."""
+    leading = ranking.leading_mode(result, fit)
+    products.curves(result, leading)
+    for mode in ranking.notable_modes(result, leading):
+        products.psd(result, mode)
+        products.histogram(mode)
 
 
 class Store(param.Parameterized):
@@ -271,6 +280,4 @@ class Store(param.Parameterized):
         self.result = result
         if result is not None:
             for fit in result.fits[:_N_PREFETCHED]:
-                mode = ranking.leading_mode(result, fit)
-                self.service.idle_thread.submit(products.curves, result, mode)
-                self.service.idle_thread.submit(products.psd, result, mode)
+                self.service.idle_thread.submit(_prefetch, result, fit)

@@ -93,7 +93,8 @@ class Results(ResultTab):
             bands = {each: products.psd(result, each, brush) for each in modes}
             return products.curves(result, mode), products.curves(result, mode, brush), bands
 
-        self.compute(work, partial(self._show, modes, brush), "Drawing the mode")
+        show = partial(self._show, modes, brush)
+        self.store.runner.run(work, show, label="Drawing the mode", channel=self, grace=0.02)
 
     def _show(self, modes: list[Mode], brush: Range | None, outcome: Any) -> None:
         if not self.shown or self.store.mode is not modes[-1]:
