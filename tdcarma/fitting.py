@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from importlib import import_module
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 from threadpoolctl import threadpool_limits
 
 from .cadence import Cadence
-from .data import Array, Pair
+from .data import Pair
 from .errors import FitError
 from .fits import CrossCheck, ModelFit
 from .likelihood.fast import UNRELATED, Likelihood
@@ -23,7 +23,7 @@ from .model import Model
 from .modes import find_modes
 from .priors import delay_range, resolve_ranges
 from .sampling.base import FLOOR, Sampler
-from .sampling.guides import delay_guide
+from .sampling.guides import delay_guide, guiding_profile, spikes, uniform_guide
 from .sampling.refine import refine
 from .sampling.region import Region, regions_of
 from .settings import Range, Settings
@@ -33,8 +33,23 @@ Progress = Callable[[float, str], None]
 
 CHECK_MODEL = Model(2, 1, "gp")
 _CHECK_OVERLAP = 0.3  # the cross-check tries every delay that leaves this much of the campaigns
+_FEW_POINTS = 50  # live points enough where there is no delay to search for
+_AGAIN = "second look at a delay"
 _PREPARING = "preparing (compiles on first use)"
 _ONE_AT_A_TIME = threading.Lock()  # both samplers keep global state
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The samples (see `find_modes`) from one part of the prior."""
+
+    qpo: bool
+    samples: pd.DataFrame
+    log_z_err: float
+
+    @property
+    def log_z(self) -> float:
+        return float(logsumexp(self.samples["log_weight"]))
 
 
 def silent(_share: float, _stage: str) -> None:
@@ -57,8 +72,7 @@ def _live_points(region: Region, settings: Settings) -> int:
 
 def _sample_region(
     region: Region, number: int, settings: Settings, best_so_far: float, progress: Progress
-) -> tuple[pd.DataFrame, float, float]:
-    """Return the region's samples (see `find_modes`), its ln Z and the error of that."""
+) -> _Part:
     likelihood, model = region.likelihood, region.likelihood.model
     rng = np.random.default_rng([settings.seed, model.p, model.q, model.degree, number])
     sampler: Sampler = import_module(f".sampling.{settings.sampler}", __package__).sample
@@ -85,40 +99,52 @@ def _sample_region(
     samples["log_weight"] = posterior.log_z + log_factor - np.log(len(vectors))
     samples["chain"] = np.arange(len(vectors)) % cube.shape[1] + number * cube.shape[1]
     samples["run"] = number
-    return samples, float(logsumexp(samples["log_weight"])), posterior.log_z_err
+    return _Part(region.qpo, samples, posterior.log_z_err)
+
+
+def _sample_prior(
+    likelihood: Likelihood,
+    settings: Settings,
+    ranges: dict[str, Range],
+    with_qpos: bool,
+    progress: Progress,
+) -> list[_Part]:
+    """Sample each region, then each sharp peak of the quick profile that the smooth run missed."""
+    profile, cadence = guiding_profile(likelihood.pair, ranges["delay"]), Cadence(likelihood.pair)
+    regions = regions_of(likelihood, ranges, delay_guide(profile, cadence))
+    regions = [region for region in regions if with_qpos or not region.qpo]
+    parts: list[_Part] = []
+    for k, region in enumerate(regions):
+        best = max((part.log_z for part in parts), default=-np.inf)
+        parts.append(_sample_region(region, k, settings, best, _part_of(progress, k, len(regions))))
+
+    for low, high in [] if parts[0].qpo else spikes(profile, cadence):
+        if not any(
+            part.samples["delay"].between(low, high).any() for part in parts if not part.qpo
+        ):
+            region = Region(likelihood, ranges, uniform_guide((low, high)), None)
+            log_share = np.log((high - low) / np.ptp(ranges["delay"]))
+            best, few = parts[0].log_z - log_share, replace(settings, live_points=_FEW_POINTS)
+            part = _sample_region(region, len(parts), few, best, lambda *_: progress(1.0, _AGAIN))
+            part.samples["log_weight"] += log_share
+            parts.append(part)
+    return parts
 
 
 def _fit(
-    pair: Pair,
-    model: Model,
-    settings: Settings,
-    guide: Callable[[Range], Array],
-    progress: Progress,
-    smooth_only: bool = False,
+    pair: Pair, model: Model, settings: Settings, with_qpos: bool, progress: Progress
 ) -> ModelFit:
     start = time.perf_counter()
     progress(0.0, _PREPARING)
     ranges = resolve_ranges(pair, settings)
     kind = EzTaoLikelihood if settings.likelihood == "eztao" else Likelihood
-    samples: dict[bool, list[pd.DataFrame]] = {False: [], True: []}
-    log_zs: list[float] = []
-    errors = []
     with _ONE_AT_A_TIME, threadpool_limits(1):
         likelihood = kind(pair, model, settings, ranges)
-        if smooth_only:
-            regions = [Region(likelihood, ranges, guide(ranges["delay"]), None)]
-        else:
-            regions = regions_of(likelihood, ranges, guide(ranges["delay"]))
-        for k, region in enumerate(regions):
-            part = _part_of(progress, k, len(regions))
-            best = max(log_zs, default=-np.inf)
-            table, log_z, error = _sample_region(region, k, settings, best, part)
-            samples[region.qpo].append(table)
-            log_zs.append(log_z)
-            errors.append(error)
-        modes = find_modes(model, samples[False], samples[True], Cadence(pair))
-    log_z = float(logsumexp(log_zs))
-    error = float(np.linalg.norm(np.exp(np.array(log_zs) - log_z) * errors))
+        parts = _sample_prior(likelihood, settings, ranges, with_qpos, progress)
+        smooth, qpo = ([part.samples for part in parts if part.qpo == q] for q in (False, True))
+        modes = find_modes(model, smooth, qpo, Cadence(pair))
+    log_z = float(logsumexp([part.log_z for part in parts]))
+    error = float(np.linalg.norm([np.exp(part.log_z - log_z) * part.log_z_err for part in parts]))
     return ModelFit(model, log_z, error, modes, time.perf_counter() - start)
 
 
@@ -130,8 +156,7 @@ def fit_model(
     pair: Pair, model: Model, settings: Settings, progress: Progress = silent
 ) -> ModelFit:
     """Fit one model. The result does not depend on which other models `settings` lists."""
-    pair = settings.apply_mask(pair)
-    return _fit(pair, model, settings, lambda limits: delay_guide(pair, limits), progress)
+    return _fit(settings.apply_mask(pair), model, settings, True, progress)
 
 
 def cross_check(pair: Pair, settings: Settings, progress: Progress = silent) -> CrossCheck:
@@ -140,8 +165,11 @@ def cross_check(pair: Pair, settings: Settings, progress: Progress = silent) -> 
     ends = (*delay_range(pair, _CHECK_OVERLAP), *resolve_ranges(pair, settings)["delay"])
     wide = min(ends), max(ends)
     own = Settings(delay=wide, telescope_offsets=settings.telescope_offsets, seed=settings.seed)
-    first, second = _part_of(progress, 0, 2), _part_of(progress, 1, 2)
-    related = _fit(pair, CHECK_MODEL, own, lambda limits: delay_guide(pair, limits), first, True)
-    far = np.array([[0.0, 1.0], [UNRELATED, UNRELATED + 1]])
-    unrelated = _fit(pair, CHECK_MODEL, replace(own, live_points=50), lambda _: far, second, True)
+    related = _fit(pair, CHECK_MODEL, own, False, _part_of(progress, 0, 2))
+
+    ranges, few = resolve_ranges(pair, own), replace(own, live_points=_FEW_POINTS)
+    with _ONE_AT_A_TIME, threadpool_limits(1):
+        likelihood = Likelihood(pair, CHECK_MODEL, own, ranges)
+        region = Region(likelihood, ranges, uniform_guide((UNRELATED, UNRELATED + 1)), None)
+        unrelated = _sample_region(region, 0, few, -np.inf, _part_of(progress, 1, 2))
     return CrossCheck(related, wide, unrelated.log_z)

@@ -15,7 +15,7 @@ from scipy import ndimage
 from ..cadence import Cadence
 from ..data import Array, Pair
 from ..likelihood.design import night_residuals
-from ..scan import scan
+from ..scan import Profile, scan
 from ..settings import Range
 
 
@@ -23,12 +23,39 @@ def _table(knots: Array, mass: Array) -> Array:
     return np.array([np.r_[0.0, np.cumsum(mass)] / mass.sum(), knots])
 
 
-def delay_guide(pair: Pair, limits: Range) -> Array:
+def guiding_profile(pair: Pair, limits: Range) -> Profile:
+    return scan(pair, limits, n_most=800)
+
+
+def uniform_guide(limits: Range) -> Array:
+    return np.array([(0.0, 1.0), limits])
+
+
+def spikes(profile: Profile, cadence: Cadence) -> list[Range]:
+    """Return ranges around up to two sharp peaks of the profile that could hold the delay.
+
+    Under strong microlensing the true delay is such a peak. A sampler can lose it to the broad
+    plateaus where the curves do not overlap, which fit well whatever the other parameters are.
+    """
+    step, score = profile.delay[1] - profile.delay[0], profile.score
+    size = 2 * int(np.clip(10 * cadence.spacing / step, 4, len(score))) + 1
+    contrast = score - ndimage.median_filter(score, size, mode="nearest")
+    tops = np.flatnonzero(
+        (score == ndimage.maximum_filter1d(score, size))
+        & (contrast > 10)
+        & (score > score.max() - 20)
+        & (profile.overlap > 0.1)
+    )
+    best = profile.delay[tops[np.argsort(-(score + contrast)[tops])[:2]]]
+    reach = max(2 * step, 3 * cadence.spacing)
+    return [(max(d - reach, profile.delay[0]), min(d + reach, profile.delay[-1])) for d in best]
+
+
+def delay_guide(profile: Profile, cadence: Cadence) -> Array:
     """Give half the weight to the delays that the quick profile favours, evenly."""
-    profile = scan(pair, limits, n_most=800)
     score = np.maximum(profile.score[1:], profile.score[:-1])
     promising = score >= score.max() - max(10.0, 0.2 * (score.max() - np.median(score)))
-    margin = 8 * Cadence(pair).spacing / (profile.delay[1] - profile.delay[0])
+    margin = 8 * cadence.spacing / (profile.delay[1] - profile.delay[0])
     promising = ndimage.binary_dilation(promising, iterations=int(min(margin + 1, len(score))))
     return _table(profile.delay, 1 / len(score) + promising / promising.sum())
 

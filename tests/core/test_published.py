@@ -5,7 +5,7 @@ import pytest
 import tdcarma
 from tdcarma import Result, Settings
 from tdcarma.cadence import Cadence
-from tdcarma.fitting import fit_model
+from tdcarma.fitting import cross_check, fit_model
 from tdcarma.sampling import multinest
 
 FILES = {
@@ -88,3 +88,10 @@ def test_the_defaults_mend_wfi2033(lens):
 def test_um673_is_not_both_wrong_and_reliable(lens):
     result = tdcarma.fit(lens("UM673"), Settings("1,0,gp"))
     assert not result.reliable or abs(result.delay.mean - 97.7) < 32
+
+
+def test_a_sharp_delay_under_huge_microlensing_is_not_lost_in_a_wide_range(lightcurves):
+    pair = tdcarma.read(lightcurves / "tdc1" / "tdc1_rung4_double_pair19.txt").pair()
+    check = cross_check(pair, Settings())
+    assert check.fit.modes[0].delay_mean == pytest.approx(-36.4, abs=1.5)
+    assert check.fit.log_z > check.log_z_unrelated + 10

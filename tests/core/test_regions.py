@@ -5,9 +5,10 @@ import pytest
 from scipy import stats
 
 from tdcarma import Settings
+from tdcarma.cadence import Cadence
 from tdcarma.likelihood.fast import Likelihood
 from tdcarma.priors import resolve_ranges
-from tdcarma.sampling.guides import delay_guide
+from tdcarma.sampling.guides import delay_guide, guiding_profile
 from tdcarma.sampling.region import regions_of
 from tdcarma.weighted import effective_size
 
@@ -16,8 +17,8 @@ def prior_samples(pair, chosen):
     """Return each region's vectors and weights; the weights sum to its prior probability."""
     ranges = resolve_ranges(pair, chosen)
     likelihood = Likelihood(pair, chosen.models[0], chosen, ranges)
-    parts = []
-    for region in regions_of(likelihood, ranges, delay_guide(pair, ranges["delay"])):
+    parts, guide = [], delay_guide(guiding_profile(pair, ranges["delay"]), Cadence(pair))
+    for region in regions_of(likelihood, ranges, guide):
         cube = stats.qmc.Sobol(region.n_dim, seed=0).random(2**19)
         vectors, log_weight = region.transform(cube)
         weight = np.exp(log_weight) / len(cube)
