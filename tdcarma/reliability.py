@@ -90,9 +90,10 @@ def _completeness(result: Result) -> Iterator[Caution]:
         )
 
 
-def _posterior(result: Result, cadence: Cadence, limits: Range) -> Iterator[Caution]:
+def _placement(result: Result, cadence: Cadence, limits: Range) -> Iterator[Caution]:
+    """Warn of a most probable delay that lies where fits are known to go astray."""
     delay, weight = result.delay_samples()
-    (_, mean, sd), *rivals = _peaks(delay, weight, cadence)
+    _, mean, sd = _peaks(delay, weight, cadence)[0]
     overlap, campaign = float(cadence.overlap(mean)), float(cadence.span_overlap(mean))
     if campaign < MIN_CAMPAIGN_OVERLAP:
         yield Caution(
@@ -106,32 +107,35 @@ def _posterior(result: Result, cadence: Cadence, limits: Range) -> Iterator[Caut
             f"At Δ = {mean:.0f} d one image falls in the other's seasonal gaps (overlap "
             f"{overlap:.0%}), so the curves are hardly compared. Longer seasons would settle it.",
         )
-    if (
-        abs(mean) < max(_NEAR_ZERO * sd, 0.1 * cadence.spacing)
-        and partners(result.pair) is not None
-    ):
+    at_zero = abs(mean) < max(_NEAR_ZERO * sd, 0.1 * cadence.spacing) and sd < 5 * cadence.spacing
+    if at_zero and partners(result.pair) is not None:
         yield Caution(
             "zero",
             "The delay cannot be told from zero. Errors common to both images, over a night or a "
             "season, pull a fit to zero whatever the true delay is.",
         )
     width = limits[1] - limits[0]
-    margin = min(0.5 * sd, 0.05 * width)
-    for edge, outward in zip(limits, (-1, 1), strict=True):
-        if weight[np.abs(delay - edge) < margin].sum() > 0.02:
-            ends = (*limits, edge + outward * width / 2)
-            yield Caution(
-                "edge",
-                f"The posterior reaches the edge of the delay range, {edge:g} d. Widen the range.",
-                (min(ends), max(ends)),
-            )
+    reached = [weight[abs(delay - end) < min(sd / 2, width / 20)].sum() > 0.02 for end in limits]
+    if any(reached):
+        edges = " and ".join(f"{end:g}" for end, hit in zip(limits, reached, strict=True) if hit)
+        yield Caution(
+            "edge",
+            f"The posterior reaches the edge of the delay range at {edges} d. Widen the range.",
+            (float(limits[0] - reached[0] * width / 2), float(limits[1] + reached[1] * width / 2)),
+        )
     if pressed := pressed_ranges(result.pair, result.settings, result.best_mode):
         yield Caution(
             "prior",
             f"The posterior is pressed against the edge of the range of {' and '.join(pressed)}, "
             "which can bias the delay. Widen it.",
         )
-    if rivals and sum(rival[0] for rival in rivals) >= RIVAL:
+
+
+def _spread(result: Result, cadence: Cadence) -> Iterator[Caution]:
+    """Warn of a posterior that one mean and error would misrepresent."""
+    (_, mean, _), *rivals = _peaks(*result.delay_samples(), cadence)
+    odds = result.log_bayes_factor
+    if sum(rival[0] for rival in rivals) >= RIVAL:
         others = ", ".join(f"{centre:.1f} d ({share:.0%})" for share, centre, _ in rivals[:3])
         yield Caution(
             "rivals",
@@ -142,7 +146,13 @@ def _posterior(result: Result, cadence: Cadence, limits: Range) -> Iterator[Caut
         yield Caution(
             "imprecise",
             f"The delay is poorly constrained: its error is over {MAX_RELATIVE_ERROR:.0%} of its "
-            "size and longer than the cadence. Such errors are often too small as well.",
+            "size and longer than the cadence.",
+        )
+    elif not result.precise and odds is not None and DETECTION <= odds < 2 * DETECTION:
+        yield Caution(
+            "weak",
+            f"The delay is only weakly detected (ln odds {odds:.1f}) and is not precise. A chance "
+            "match of noise could have moved it by more than its error.",
         )
 
 
@@ -150,11 +160,11 @@ def _against_check(result: Result, cadence: Cadence, limits: Range) -> Iterator[
     if result.check is None:
         return
     delay, weight, inside = _check_samples(result.check, limits)
-    odds = result.log_bayes_factor
-    related = result.check.fit.log_z - result.check.log_z_unrelated >= DETECTION
+    odds, related = result.log_bayes_factor, result.check.fit.log_z - result.check.log_z_unrelated
     _, mean, sd = _peaks(delay, weight, cadence)[0]
     outside = weight[~inside].sum() > _OUTSIDE_ODDS * weight[inside].sum()
-    if related and outside and not limits[0] <= mean <= limits[1]:
+    outside = outside and related > 0 and not limits[0] <= mean <= limits[1]
+    if outside:
         reach = max(5 * sd, 0.2 * abs(mean))
         low, high = (
             math.floor(min(limits[0], mean - reach)),
@@ -166,29 +176,31 @@ def _against_check(result: Result, cadence: Cadence, limits: Range) -> Iterator[
             f"Fit again with Δ from {low} to {high} d.",
             (low, high),
         )
-    elif odds is None or odds < DETECTION:
+    if outside and related >= DETECTION:
+        return
+    if odds is None or odds < DETECTION:
         figure = "" if odds is None else f" (ln odds {odds:.1f}, and {DETECTION:g} is needed)"
         yield Caution(
             "undetected",
-            f"No delay is detected: two unrelated curves explain the data about as well{figure}.",
+            f"No delay is detected: unrelated curves explain the data nearly as well or better"
+            f"{figure}.",
         )
-    else:
-        _, mean, sd = _peaks(delay[inside], weight[inside], cadence)[0]
-        flexible = any(fit.model.stochastic for fit in result.fits) and result.settings.extra_noise
-        if not flexible and abs(mean - result.delay.mean) > _TENSION * math.hypot(
-            sd, result.delay.sd
-        ):
-            yield Caution(
-                "microlensing",
-                f"With stochastic microlensing the delay is {mean:.1f} ± {sd:.1f} d. "
-                "The chosen models are probably too stiff: add m = gp, with extra noise.",
-            )
+        return
+    _, mean, sd = _peaks(delay[inside], weight[inside], cadence)[0]
+    flexible = any(fit.model.stochastic for fit in result.fits) and result.settings.extra_noise
+    if not flexible and abs(mean - result.delay.mean) > _TENSION * math.hypot(sd, result.delay.sd):
+        yield Caution(
+            "microlensing",
+            f"With stochastic microlensing the delay is {mean:.1f} ± {sd:.1f} d. "
+            "The chosen models are probably too stiff: add m = gp, with extra noise.",
+        )
 
 
 def assess(result: Result) -> tuple[Caution, ...]:
     cadence, limits = Cadence(result.pair), resolve_ranges(result.pair, result.settings)["delay"]
     return (
         *_against_check(result, cadence, limits),
-        *_posterior(result, cadence, limits),
+        *_placement(result, cadence, limits),
+        *_spread(result, cadence),
         *_completeness(result),
     )

@@ -80,6 +80,7 @@ def test_with_every_mode_rejected_there_is_a_warning_and_valid_json():
         ("edge", [mode(98.5)], {"delay": (0, 100)}),
         ("rivals", [mode(40), mode(405, log_z=98)], {}),
         ("imprecise", [mode(40, sd=12)], {}),
+        ("weak", [mode(20, sd=2.5)], {"unrelated": 94.0}),
         ("zero", [mode(0.01, sd=0.03)], {}),
         ("samples", [mode(40, n_effective=20)], {}),
         ("undetected", [mode(40)], {"unrelated": 99.0}),
