@@ -12,12 +12,14 @@ from typing import Any, TypeVar
 
 import param
 from bokeh.document import Document
+from bokeh.events import DocumentReady
 
 from tdcarma.errors import FitError, InputError
 
 from .batching import one_message
 
 T = TypeVar("T")
+_FIRST_GRACE = 0.25  # seconds: what is ready by then is part of the page as it first arrives
 _log = logging.getLogger(__name__)
 
 
@@ -32,8 +34,19 @@ class Runner(param.Parameterized):
         self.document, self._threads = document, threads
         self._loop = asyncio.get_running_loop()
         self._latest: dict[object, tuple[Future, str]] = {}
+        # Panel drops the changes that are made while the browser is loading, so these wait.
+        self._early: dict[Callable[[], Any], None] | None = {}
+        document.on_event(DocumentReady, self._start)
+
+    def _start(self, event: object) -> None:
+        callbacks, self._early = self._early or {}, None
+        for callback in callbacks:
+            self.soon(callback)
 
     def _call(self, callback: Callable[[], Any]) -> None:
+        if self._early is not None:
+            self._early[callback] = None
+            return
         with one_message(self.document):
             try:
                 callback()
@@ -77,7 +90,8 @@ class Runner(param.Parameterized):
         channel = channel or object()
         self.forget(channel)
         future = self._threads.submit(work)
-        if grace and wait([future], grace).done:
+        grace = grace if self._early is None else _FIRST_GRACE
+        if grace and wait([future], grace).done and future.exception() is None:
             then(future.result())
             return
         self._latest[channel] = future, label

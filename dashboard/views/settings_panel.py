@@ -94,8 +94,13 @@ class SettingsPanel(View):
         )
         n_edited = len(form.ranges.keys() - {"delay"})
         ranges = f"Prior ranges ({n_edited} edited)…" if n_edited else "Prior ranges…"
-        changed = [f"{name.replace('_', ' ')}: {getattr(form, name)}" for name in form.unusual()]
+        changed = [_expert_text(name, getattr(form, name)) for name in form.unusual()]
         self._more.write(
             spaced(action(ranges, "open", "ranges"), action("Expert settings…", "open", "expert")),
             spaced([tag("span.pill.quiet", text) for text in changed]),
         )
+
+
+def _expert_text(name: str, value: object) -> str:
+    shown = ("on" if value else "off") if isinstance(value, bool) else value
+    return f"{name.replace('_', ' ')}: {shown}"
