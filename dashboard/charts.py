@@ -50,8 +50,7 @@ def style_plot(plot: models.Plot) -> pn.pane.Bokeh:
     plot.stylesheets = ["* { --outline-width: 0 }"]
     for axis in (*plot.below, *plot.left):
         axis.update(major_tick_out=0, minor_tick_out=0, major_label_standoff=4)
-    plot.update(background_fill_color=None, border_fill_color=None)
-    plot.update(outline_line_color=GREY, outline_line_alpha=0.4)
+    plot.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
     for part in (plot, plot.toolbar, *plot.below, *plot.left, *plot.center):
         part.syncable = False  # the browser restyles these for its theme, which the server can skip
     plot.toolbar.update(logo=None, autohide=True)

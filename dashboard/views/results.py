@@ -43,7 +43,7 @@ class Results(ResultTab):
             "Residual",
             bright_up=True,
             share_x=self._composite,
-            n_ticks=(6, 3),
+            n_ticks=(6, 4),
         )
         self._composite.add("band", "areas")
         self._residuals.add("zero", "horizontals", GREY).show("zero", y=[0])

@@ -1,0 +1,224 @@
+"""A real dashboard server, and a visitor who uses it in Chromium."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qs, urlparse
+
+import numpy as np
+import psutil
+from playwright.sync_api import Browser, Locator, expect
+
+ROOT = Path(__file__).parents[2]
+PATIENCE = 120  # seconds: enough for a first run, which compiles, on a busy machine
+expect.set_options(timeout=1000 * PATIENCE)
+
+_MODEL = "name => [...Bokeh.documents[0].all_models].findLast(model => model.name === name)"
+_COLUMN = f"""([name, column]) => {{
+    const plain = (value) => typeof value === "object" ? Array.from(value, plain) : value
+    return plain(({_MODEL})(name)?.data[column] ?? [])
+}}"""
+_PIXEL = f"""([name, x, y]) => {{
+    const view = Bokeh.index.find_one(({_MODEL})(name))
+    const {{left, top}} = view.canvas_view.el.getBoundingClientRect()
+    const {{x_scale, y_scale, bbox}} = view.frame
+    return [left + x_scale.compute(x), top + (y === null ? bbox.vcenter : y_scale.compute(y))]
+}}"""
+
+
+def find_chromium() -> str | None:
+    """Return the browser that TDCARMA_CHROMIUM names, or else one on the PATH."""
+    names = os.environ.get("TDCARMA_CHROMIUM") or "chromium:chromium-browser:google-chrome"
+    return next(filter(None, map(shutil.which, names.split(":"))), None)
+
+
+def until(condition: Callable[[], Any], pause: Callable[[float], Any] = time.sleep) -> Any:
+    """Return the condition's value as soon as it is true."""
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "The condition never came true."
+        pause(0.05)
+    return value
+
+
+class Server:
+    """``tdcarma serve``, or with `panel` the checkout's ``panel serve dashboard``."""
+
+    def __init__(
+        self,
+        workspace: Path,
+        *,
+        panel: bool = False,
+        workers: int = 1,
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+        self.workspace, self._environment = workspace, {**os.environ, **(environment or {})}
+        self.url = f"http://localhost:{self.port}/{'dashboard' if panel else ''}"
+        if panel:
+            self._environment["TDCARMA_WORKSPACE"] = str(workspace)
+            arguments = ["panel", "serve", "dashboard", "--address", "127.0.0.1"]
+        else:
+            arguments = ["tdcarma", "serve", f"--workspace={workspace}", f"--workers={workers}"]
+        program = str(Path(sys.executable).with_name(arguments[0]))
+        self.command = [program, *arguments[1:], f"--port={self.port}"]
+        self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
+        self.start()
+
+    def start(self) -> None:
+        self.process = subprocess.Popen(
+            self.command, cwd=ROOT, env=self._environment, stdout=self._log, stderr=self._log
+        )
+        until(self._listens)
+
+    def _listens(self) -> bool:
+        assert self.process.poll() is None, self.log()
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def log(self) -> str:
+        self._log.seek(0)
+        return self._log.read()
+
+    def workers(self) -> list[psutil.Process]:
+        children = psutil.Process(self.process.pid).children(recursive=True)
+        return [child for child in children if is_worker(child)]
+
+    def stop(self) -> None:
+        self.process.terminate()
+        try:
+            self.process.wait(20)
+        finally:
+            self.process.kill()
+
+
+def is_worker(process: psutil.Process) -> bool:
+    """Tell whether a process is a worker that is still alive."""
+    try:
+        return "tdcarma.worker" in process.cmdline()
+    except psutil.Error:
+        return False
+
+
+class Visitor:
+    """One browser window. `faults` gathers console errors and requests to other hosts."""
+
+    def __init__(self, browser: Browser, url: str, size: tuple[int, int] = (1366, 768)) -> None:
+        self.context = browser.new_context(viewport={"width": size[0], "height": size[1]})
+        self.context.set_default_timeout(1000 * PATIENCE)
+        self.page, self._host = self.context.new_page(), urlparse(url).netloc
+        self.faults: list[str] = []
+        self.page.on("console", lambda m: self._fault(m.text, m.type == "error"))
+        self.page.on("pageerror", lambda error: self._fault(f"{error} {error.stack}"))
+        self.page.on("request", lambda r: self._fault(r.url, self._is_outside(r.url)))
+        self.page.goto(url, wait_until="commit")
+
+    def _fault(self, text: str, applies: bool = True) -> None:
+        if applies:
+            self.faults.append(text)
+
+    def _is_outside(self, url: str) -> bool:
+        return url.startswith("http") and urlparse(url).netloc != self._host
+
+    def until(self, condition: Callable[[], Any]) -> Any:
+        return until(condition, lambda seconds: self.page.wait_for_timeout(1000 * seconds))
+
+    def text(self, text: Any) -> Locator:
+        return self.page.get_by_text(text).filter(visible=True)
+
+    def sees(self, text: Any) -> None:
+        expect(self.text(text).first).to_be_visible()
+
+    def button(self, name: str) -> Locator:
+        return self.page.get_by_role("button", name=name, exact=True)
+
+    def press(self, name: str) -> None:
+        self.button(name).click()
+
+    def tab(self, name: str) -> None:
+        self.page.get_by_role("tab", name=name).click()
+
+    def field(self, label: str) -> Locator:
+        return self.page.get_by_role("textbox", name=label)
+
+    def type(self, label: str, text: str) -> None:
+        self.field(label).fill(text)
+        self.field(label).press("Enter")
+
+    def menu(self, label: str) -> Locator:
+        return self.page.get_by_role("combobox", name=label)
+
+    def choose(self, label: str, option: str) -> None:
+        self.menu(label).click()
+        self.option(option).click()
+        expect(self.option(option)).to_be_hidden()
+
+    def option(self, name: str) -> Locator:
+        return self.page.get_by_role("menuitem").filter(has_text=name).first
+
+    def rows(self, table: str) -> Locator:
+        return self.page.get_by_role("table", name=table).locator("tbody tr")
+
+    def upload(self, *files: Path) -> None:
+        self.page.locator("input[type=file]").set_input_files(files)
+
+    def set_models(self, *labels: str) -> None:
+        self.press("Choose…")
+        self.press("Clear")
+        for label in labels:
+            self.press(label)
+        self.sees(f"{len(labels)} model{'s' * (len(labels) > 1)} chosen")
+        self.close_dialog()
+
+    def close_dialog(self) -> None:
+        self.press("close")
+        expect(self.page.get_by_role("dialog")).to_be_hidden()
+
+    @property
+    def analysis_id(self) -> str:
+        def read() -> list[str]:
+            return parse_qs(urlparse(self.page.evaluate("location.href")).query).get("analysis", [])
+
+        return self.until(read)[0]
+
+    def column(self, source: str, column: str) -> list[Any]:
+        """Return a column of the plot's source named ``"chart.layer"``, as the browser has it."""
+        self.page.wait_for_function("window.Bokeh?.documents.length")
+        return self.page.evaluate(_COLUMN, [source, column])
+
+    def drawn(self, source: str, column: str, other_than: Any = None) -> list[Any]:
+        """Wait until a column has values, and others than these, and return them."""
+
+        def read() -> list[Any]:
+            values = self.column(source, column)
+            return values if values != other_than else []
+
+        return self.until(read)
+
+    def model(self, name: str, expression: str) -> Any:
+        """Wait for the Bokeh model of this name, and evaluate JavaScript on it as ``model``."""
+        self.page.wait_for_function(
+            f"name => window.Bokeh?.documents[0] && ({_MODEL})(name)", arg=name
+        )
+        script = f"name => {{ const model = ({_MODEL})(name); return {expression} }}"
+        return self.page.evaluate(script, name)
+
+    def drag(self, plot: str, start: tuple[float, Any], end: tuple[float, Any]) -> None:
+        """Drag between two points of a plot, in its own units. A y of None is its middle."""
+        self.page.wait_for_function("Bokeh.index.roots[0]?.is_idle")
+        expect(self.page.locator("#loader")).to_be_hidden()
+        first, last = (np.array(self.page.evaluate(_PIXEL, [plot, *p])) for p in (start, end))
+        self.page.mouse.move(*first)
+        self.page.mouse.down()
+        self.page.mouse.move(last[0], last[1], steps=5)
+        self.page.mouse.up()

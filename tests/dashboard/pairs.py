@@ -1,0 +1,27 @@
+"""Small light curves that fit in seconds."""
+
+import pandas as pd
+
+from tdcarma.simulation import Simulation, simulate
+
+SHORT = Simulation(delay=20.0, timescale=60.0, seasons=1, season_length=300.0, cadence=5.0, seed=1)
+OUTLIER = 30
+MARKUP = "<img src=x onerror=console.error('ran')>"
+
+
+def write_pair(path, **more):
+    pair, _ = simulate(SHORT)
+    table = {"mjd": pair.a.time}
+    for curve in pair.curves:
+        table |= {f"mag_{curve.name}": curve.mag, f"magerr_{curve.name}": curve.err}
+    pd.DataFrame(table | more).to_csv(path, index=False)
+    return path
+
+
+def prepare_small_fit(visitor, path, *models):
+    visitor.upload(path)
+    visitor.sees("A: 60 epochs")
+    visitor.set_models(*models)
+    visitor.press("Expert settings…")
+    visitor.type("Live points", "50")
+    visitor.close_dialog()

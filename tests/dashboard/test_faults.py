@@ -1,0 +1,111 @@
+"""`tdcarma serve`, and what survives when something goes wrong.
+
+A suspended worker holds a fit in progress for as long as a test needs.
+"""
+
+import subprocess
+
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+from tdcarma.workspace import Workspace
+from tests.dashboard.harness import Server, is_worker, until
+from tests.dashboard.pairs import prepare_small_fit, write_pair
+
+
+@pytest.fixture(scope="module")
+def own(browser, tmp_path_factory):
+    server = Server(tmp_path_factory.mktemp("own"), workers=1)
+    yield server
+    server.stop()
+    assert "callback failed" not in server.log(), server.log()
+
+
+def hold_the_worker(server):
+    """Suspend the one worker, once it has imported its libraries and gone idle."""
+    (worker,) = until(server.workers)
+    until(lambda: worker.nice() > 0 and worker.cpu_percent(0.5) == 0)
+    worker.suspend()
+    return worker
+
+
+def test_it_listens_on_loopback_and_names_a_port_in_use(own):
+    sockets = psutil.Process(own.process.pid).net_connections()
+    assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+    second = subprocess.run(own.command, capture_output=True, text=True, check=False)
+    assert second.returncode == 2
+    assert f"Port {own.port} is in use" in second.stderr and "Traceback" not in second.stderr
+
+
+def test_reload_a_dead_worker_cancel_and_a_killed_server(visit, own, tmp_path):
+    visitor = visit(url=own.url)
+    prepare_small_fit(visitor, write_pair(tmp_path / "lens.csv"), "DRW(0)", "DRW(1)")
+    worker = hold_the_worker(own)
+    visitor.press("Fit the delay")
+    visitor.sees("DRW(1) waiting")
+    address = f"?analysis={visitor.analysis_id}"
+    analysis = Workspace(own.workspace).open(visitor.analysis_id)
+    visitor.page.close()
+
+    visitor = visit(address, url=own.url.replace("localhost", "127.0.0.1"))
+    visitor.sees("DRW(1) waiting")
+    assert own.workers() == [worker]
+    worker.kill()
+    visitor.sees("The fit of DRW(0) failed: Its worker process died")
+    visitor.sees("best model DRW(1)")
+    expect(visitor.button("Resume")).to_be_visible()
+    finished = analysis.path_of("1,0,1").read_bytes()
+
+    worker = hold_the_worker(own)
+    visitor.press("Resume")
+    visitor.sees("Provisional")
+    visitor.press("Cancel")
+    visitor.sees("DRW(0) stopped")
+    until(lambda: not is_worker(worker))
+    assert own.workers() == []
+
+    visitor.press("Resume")
+    (worker,) = until(own.workers)
+    worker.suspend()
+    assert visitor.faults == []
+    own.process.kill()
+    worker.resume()
+    until(lambda: not is_worker(worker))
+    visitor.sees("The connection to the server was lost")
+    visitor.page.close()
+    visitor.faults.clear()  # the browser rightly complains of the dead socket
+
+    own.start()
+    visitor = visit(address, url=own.url)
+    visitor.sees("best model DRW(1)")
+    visitor.press("Resume")
+    visitor.sees("✓ Reliable")
+    assert analysis.path_of("1,0,1").read_bytes() == finished
+
+
+@pytest.mark.skipif(not hasattr(psutil, "RLIMIT_FSIZE"), reason="needs Linux's limits")
+def test_a_full_disk_then_shutdown(visit, own, tmp_path):
+    visitor = visit(url=own.url)
+    prepare_small_fit(visitor, write_pair(tmp_path / "lens.csv"), "DRW(0)", "DRW(2)")
+    worker = hold_the_worker(own)
+    visitor.press("Fit the delay")
+    visitor.sees("DRW(2) waiting")
+    server = psutil.Process(own.process.pid)
+    limits = server.rlimit(psutil.RLIMIT_FSIZE)
+    server.rlimit(psutil.RLIMIT_FSIZE, (1000, limits[1]))
+    worker.resume()
+    visitor.sees("The fit of DRW(0) failed: It could not be saved")
+    server.rlimit(psutil.RLIMIT_FSIZE, limits)
+    visitor.press("Resume")
+    visitor.sees("✓ Reliable")
+    assert not list(own.workspace.glob("*/.*.part"))
+
+    visitor.press("Paper")
+    visitor.press("Fit again")
+    expect(visitor.button("Cancel")).to_be_visible()
+    visitor.page.close()
+    workers = own.workers()
+    own.stop()
+    assert own.process.returncode == 0
+    assert workers and not any(map(is_worker, workers))

@@ -1,0 +1,122 @@
+"""From the first page to an answer."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from tdcarma.model import GRIDS, MAX_M, MAX_P
+from tdcarma.simulation import simulate
+from tdcarma.workspace import Workspace
+from tests.dashboard.pairs import SHORT, prepare_small_fit, write_pair
+
+FIVE_VIEWS = [
+    ("composite.mean", "ys"),
+    ("residuals.a", "y"),
+    ("microlensing.mean", "ys"),
+    ("delays.bars", "xs"),
+    ("spectrum.medians", "ys"),
+]
+
+
+def test_upload_fit_select_extend_and_go_stale(visit, server, tmp_path):
+    visitor = visit()
+    prepare_small_fit(visitor, write_pair(tmp_path / "lens.csv"), "DRW(0)")
+    visitor.type("Δ from", "-10")
+    visitor.field("Δ to").fill("60")  # with no Enter: leaving the field for the button must do
+    visitor.press("Fit the delay")
+    visitor.sees(re.compile(r"Δ = (19|20)\.\d+ ± [\d.]+ d: A leads B \(best model DRW\(0\)\)"))
+    visitor.sees("✓ Reliable")
+    analysis = Workspace(server.workspace).open(visitor.analysis_id)
+    assert analysis.settings.delay == (-10, 60)
+    assert analysis.record.source == ["lens.csv", "--images", "A", "B"]
+
+    visitor.set_models("DRW(0)", "CARMA(2,1,1)")
+    visitor.press("Add 1 model")
+    expect(visitor.rows("Ranking").filter(has_text="CARMA(2,1,1)")).to_be_visible()
+    assert visitor.analysis_id == analysis.id
+
+    visitor.rows("Ranking").filter(has_text="DRW(0)").click()
+    visitor.sees("DRW(0) #1")
+    before = [visitor.drawn(*view) for view in FIVE_VIEWS]
+    visitor.rows("Ranking").filter(has_text="CARMA(2,1,1)").click()
+    for view, old in zip(FIVE_VIEWS, before, strict=True):
+        assert visitor.drawn(*view, other_than=old) != old
+    layers = "composite.mean", "microlensing.mean", "delays.bars", "spectrum.medians"
+    assert len({visitor.column(layer, "colour")[-1] for layer in layers}) == 1
+    assert visitor.model("composite", "model.y_range.start > model.y_range.end")
+    visitor.sees("PSD two-sided; the paper's noise level one-sided")
+
+    visitor.type("Δ to", "15")
+    visitor.sees("Out of date")
+    visitor.press("Restore its settings")
+    expect(visitor.text("Out of date")).to_have_count(0)
+    expect(visitor.field("Δ to")).to_have_value("60")
+
+    # A range that leaves the delay out gets a warning, with a button that mends it.
+    visitor.set_models("DRW(0)")
+    visitor.type("Δ to", "15")
+    visitor.press("Fit again")
+    visitor.sees("Not reliable")
+    visitor.page.get_by_role("button", name="Fit with Δ from").first.click()
+    visitor.sees("✓ Reliable")
+    assert Workspace(server.workspace).open(visitor.analysis_id).settings.delay[1] > 20
+
+
+def test_settings_cannot_be_invalid_and_are_not_shared(visit):
+    visitor, other = visit(), visit()
+    visitor.press("Paper")
+    visitor.press("Choose…")
+    visitor.sees(f"{len(GRIDS['paper'])} models chosen")
+    cells = visitor.page.get_by_role("dialog").locator("td button")
+    expect(cells).to_have_count(MAX_P * (MAX_P + 1) // 2 * (MAX_M + 2))
+    expect(visitor.button("CARMA(2,2,1)")).to_have_count(0)
+    visitor.press("CARMA(2,1,gp)")
+    visitor.close_dialog()
+
+    visitor.choose("Priors", "paper")
+    visitor.press("Prior ranges…")
+    visitor.type("ln σ from", "99")
+    visitor.sees("The log_sigma range is 99 to 15")
+    visitor.type("ln σ from", "-1e1")
+    visitor.sees("Prior ranges (1 edited)")
+    visitor.close_dialog()
+
+    visitor.press("Expert settings…")
+    expect(visitor.page.get_by_label("Extra white noise")).not_to_be_checked()
+    visitor.sees("conda install -c conda-forge multinest")
+    visitor.menu("Sampler").click()
+    expect(visitor.option("MultiNest")).to_be_disabled()
+    visitor.option("UltraNest").click()
+    visitor.choose("Likelihood", "EzTao")
+    visitor.sees("EzTao cannot express stochastic microlensing")
+    visitor.close_dialog()
+    expect(visitor.button("Fit the delay")).to_be_disabled()
+
+    expect(other.button("Quick")).to_have_attribute("aria-pressed", "true")
+    expect(other.menu("Priors")).to_contain_text("auto")
+    expect(other.button("Fit the delay")).to_be_enabled()
+
+
+def test_all_pairs_of_a_lens_close(visit, tmp_path):
+    pair, _ = simulate(SHORT)
+    lags = {"A": (pair.a, 0), "B": (pair.b, 0), "C": (pair.a, 33)}
+    noise = np.random.default_rng(0).normal(0, 0.01, len(pair.a))
+    tables = [
+        pd.DataFrame({"mjd": c.time + lag, "image": name, "mag": c.mag + noise * bool(lag)})
+        for name, (c, lag) in lags.items()
+    ]
+    pd.concat(tables).assign(mag_err=0.015).to_csv(tmp_path / "triple.csv", index=False)
+    visitor = visit()
+    prepare_small_fit(visitor, tmp_path / "triple.csv", "DRW(0)")
+    visitor.press("Fit all 3 pairs")
+    expect(visitor.rows("Closure")).to_contain_text(["Closes"])
+    delays = [
+        float(row.locator("td").nth(1).inner_text().split()[0])
+        for row in visitor.rows("Pairs").all()
+    ]
+    assert delays == pytest.approx([20, 33, 13], abs=2)
+    visitor.rows("Pairs").last.get_by_role("button", name="Open").click()
+    visitor.sees("B leads C")

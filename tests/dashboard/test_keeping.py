@@ -1,0 +1,68 @@
+"""Exports and the workspace."""
+
+import io
+import shutil
+import zipfile
+from dataclasses import replace
+
+import pandas as pd
+from playwright.sync_api import expect
+
+from tests.dashboard.pairs import MARKUP
+
+
+def test_exports(visit, fitted):
+    visitor = visit(f"?analysis={fitted.id}&tab=export")
+
+    def download(name):
+        with visitor.page.expect_download() as started:
+            visitor.press(f"Download {name}")
+        assert "<" not in started.value.suggested_filename
+        return started.value.path().read_bytes()
+
+    report = download("report.html").decode()
+    assert "&lt;img src=x" in report and MARKUP not in report
+    assert len(pd.read_csv(io.BytesIO(download("ranking.csv")))) >= 2
+    assert b"tabular" in download("ranking.tex")
+    assert "delay" in (pd.read_csv(io.BytesIO(download("samples.csv"))))
+    assert len(download("data.csv").splitlines()) > 60
+    assert zipfile.ZipFile(io.BytesIO(download("figures.zip"))).namelist()
+    expect(visitor.page.locator("pre")).to_contain_text("--models 1,0,0 2,1,0")
+
+
+def test_a_workspace_of_a_thousand(visit, fitted, server):
+    folders = [server.workspace / f"{number:012x}" for number in range(1000)]
+    for number, folder in enumerate(folders):
+        folder.mkdir()
+        replace(fitted.record, name=f"lens {number:04}", created="2001-01-01T00:00:00+00:00").save(
+            folder
+        )
+    (folders[7] / "analysis.json").write_text("{")
+    try:
+        visitor = visit("?analysis=nothing&tab=workspace")
+        visitor.sees("This workspace has no analysis 'nothing'")
+        rows = visitor.rows("Analyses")
+        expect(rows).to_have_count(12)
+        visitor.press("Older")
+        visitor.sees("13 to 24 of 1,0")
+        visitor.field("Search").fill("damaged")
+        expect(rows).to_contain_text(["analysis.json is damaged"])
+
+        visitor.field("Search").fill(fitted.id)
+        expect(rows).to_contain_text([str(fitted.result().delay)])
+        expect(rows).to_contain_text([MARKUP])
+        visitor.press("Open")
+        assert visitor.drawn("composite.a", "x") == fitted.pair.a.time.tolist()
+        assert visitor.analysis_id == fitted.id
+
+        visitor.tab("Workspace")
+        visitor.type("Name of the open analysis", "renamed")
+        expect(rows).to_contain_text(["renamed"])
+        visitor.press("Delete")
+        visitor.press("Delete for good")
+        expect(rows).to_have_count(0)
+        expect(visitor.button("Fit the delay")).to_be_visible()
+        assert not fitted.folder.exists()
+    finally:
+        for folder in folders:
+            shutil.rmtree(folder)

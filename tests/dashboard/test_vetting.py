@@ -1,0 +1,87 @@
+"""Judging the modes of a finished fit."""
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tdcarma.cadence import Cadence
+from tdcarma.palette import mode_colour
+from tdcarma.workspace import Workspace
+from tests.dashboard.pairs import MARKUP, OUTLIER
+
+
+def test_a_verdict_is_the_users_and_ranks_anew(visit, fitted):
+    result = fitted.result()
+    qpo = max((m for m in result.modes.values() if m.frequency), key=lambda m: m.log_z)
+    visitor = visit(f"?analysis={fitted.id}&tab=vet")
+    assert visitor.drawn("window.frequency", "x") == [qpo.frequency]
+    assert visitor.drawn("vet_spectrum.noise", "y") == [Cadence(result.pair).noise_level]
+    assert visitor.drawn("vet_spectrum.probed", "x1") == [Cadence(result.pair).probed[1]]
+    assert visitor.drawn("vet_delays.bars", "colour")[1:] == [mode_colour(qpo)]
+    assert len(visitor.drawn("fold.a", "x")) == len(result.pair.a)
+    visitor.sees(qpo.reason)
+
+    visitor.press("Reject" if qpo.credible else "Accept")
+    visitor.sees("by you")
+    fitted.refresh()
+    assert fitted.record.verdicts == {qpo.key: not qpo.credible}
+    visitor.sees(fitted.result().summary())
+    visitor.tab("Results")
+    expect(visitor.rows("Ranking").filter(has_text="(you)")).to_have_count(1)
+    model = next(fit for fit in result.fits if fit.model == qpo.model)
+    log_z = visitor.rows("Ranking").filter(has_text=qpo.model.label).locator("td").nth(1)
+    expect(log_z).to_have_text(f"{fitted.result().log_z_accepted(model):.1f}")
+
+    visitor.press("Automatic")
+    expect(visitor.text("(you)")).to_have_count(0)
+    expect(log_z).to_have_text(f"{result.log_z_accepted(model):.1f}")
+
+
+def test_brush_diagnose_compare_and_mask(visit, fitted, server):
+    result = fitted.result()
+    mode = result.best_mode
+    visitor = visit(f"?analysis={fitted.id}")
+    layers = ("spectrum.medians", "ys"), ("microlensing.draws", "ys")
+    whole = [visitor.drawn(*layer) for layer in layers]
+    assert visitor.column("delays.truth", "x") == [20]
+    visitor.sees("far from the best model")
+    visitor.drag("delays", (mode.delay_mean, None), (mode.delay_mean + mode.delay_sd, None))
+    for layer, old in zip(layers, whole, strict=True):
+        assert visitor.drawn(*layer, other_than=old) != old
+    visitor.page.get_by_title("Clear the range").click()
+    visitor.until(lambda: [visitor.column(*layer) for layer in layers] == whole)
+
+    visitor.tab("Diagnose")
+    sources = "model.renderers.map((each) => each.data_source?.data)"
+    assert "Δ (d)" in visitor.model("corner", f"{sources}.flatMap((data) => data?.text ?? [])")
+    assert visitor.model("acf", f"{sources}[1].median[0]") == pytest.approx(1)
+    observed = visitor.model("quantiles", f"Array.from({sources}[1].observed)")
+    assert len(observed) == len(result.pair.a) and np.max(observed) > 4
+
+    visitor.tab("Compare")
+    visitor.type("Reference", "$$x$$ <b>et al.")
+    visitor.type("Published Δ", "21.5")
+    visitor.type("Its error", "1")
+    visitor.press("Add to the plot")
+    expect(visitor.rows("Published values")).to_contain_text(["$$x$$ <b>et al."])
+    delays = f"{sources}.flatMap((data) => Array.from(data?.delay ?? []))"
+    visitor.until(lambda: visitor.model("compare", delays)[-1] == 21.5)
+    assert visitor.model("compare", delays)[:-1] == pytest.approx(list(result.ranking()["delay"]))
+
+    visitor.sees(f"A{MARKUP} leads B")
+    visitor.press("Mask outliers")
+    visitor.press("Fit again")
+    visitor.until(lambda: visitor.analysis_id != fitted.id)
+    assert OUTLIER in Workspace(server.workspace).open(visitor.analysis_id).settings.masked[0]
+
+
+def test_checking_an_error_bar(visit, fitted):
+    visitor = visit(f"?analysis={fitted.id}&tab=error-bar")
+    visitor.choose("Mode", "DRW(0)")
+    visitor.sees("DRW(0) #1")
+    visitor.press("Only 10 pairs")
+    visitor.sees("In 10 simulated pairs the bias is")
+    fitted.refresh()
+    (rows,) = fitted.record.error_checks.values()
+    assert visitor.column("errors.trials", "y") == pytest.approx([row[2] - row[1] for row in rows])
+    assert visitor.column("coverage.line", "ys")[-1][-1] == 100
