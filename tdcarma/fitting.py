@@ -33,6 +33,7 @@ Progress = Callable[[float, str], None]
 
 CHECK_MODEL = Model(2, 1, "gp")
 _CHECK_OVERLAP = 0.3  # the cross-check tries every delay that leaves this much of the campaigns
+_HOPELESS = 15.0  # a region this far below the best in ln Z is only refined briefly
 _FEW_POINTS = 50  # live points enough where there is no delay to search for
 _AGAIN = "second look at a delay"
 _PREPARING = "preparing (compiles on first use)"
@@ -66,8 +67,16 @@ def _live_points(region: Region, settings: Settings) -> int:
     elif region.qpo:
         n_live = 250 if region.on_window and model.p > 3 else 120 if region.on_window else 80
     else:
-        n_live = 120 if not wide else 300 if model.p == 3 else 500
+        n_live = 120 if not wide else 300
     return max(n_live, 400) if settings.sampler == "multinest" else n_live  # ellipsoids need more
+
+
+def _rounds(region: Region, settings: Settings) -> tuple[int, int]:
+    """The least and most rounds of refining. Wide priors give high orders long, thin ridges."""
+    p = region.likelihood.model.p
+    if p > 2 and settings.priors == "paper" and not region.qpo:
+        return (50, 50) if p == 3 else (100, 100)
+    return 6, 12 if p <= 2 else 36
 
 
 def _sample_region(
@@ -85,7 +94,7 @@ def _sample_region(
         raise FitError(
             f"No process in the {stage} of the prior can be evaluated. Widen its ranges."
         )
-    rounds = 4 if run.log_z < best_so_far - 15 else 12 if model.p <= 2 else 36
+    rounds = (4, 4) if run.log_z < best_so_far - _HOPELESS else _rounds(region, settings)
     posterior = refine(
         region.log_density, run, rounds, rng, lambda x: progress(0.7 + 0.3 * x, stage)
     )

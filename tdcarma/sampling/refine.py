@@ -25,8 +25,8 @@ from .steps import draw_steps
 
 _TEAM = 400
 _SWEEPS = (10, 256)
-_MIN_ROUNDS, _SLOW_ROUNDS = 6, 36
-_REFITS = (0, 2, 5, 9, 14, 20, 28)
+_SLOW_ROUNDS = 36
+_REFITS = (0, 2, 5, 9, 14, 20, 28, 38, 50, 64, 80)
 _SETTLED = 0.04  # the share of chains that may still descend from their start without a jump
 _EDGE = 1e-15
 
@@ -123,9 +123,17 @@ def _bridge(at_states: Array, at_draws: Array) -> tuple[float, float]:
 
 
 def refine(
-    log_density: LogDensity, run: Run, max_rounds: int, rng: np.random.Generator, report: Report
+    log_density: LogDensity,
+    run: Run,
+    rounds: tuple[int, int],
+    rng: np.random.Generator,
+    report: Report,
 ) -> Posterior:
-    """Run the chains until nearly all have jumped, or for `max_rounds`, and keep the later half."""
+    """Run the chains until nearly all have jumped, and keep the later half.
+
+    `rounds` are the least and the most rounds to run.
+    """
+    min_rounds, max_rounds = rounds
     teams = [_Team(log_density, run.cube[k::2], run.log_weight[k::2], rng) for k in (0, 1)]
     for turn in range(max_rounds):
         if turn in _REFITS:
@@ -134,8 +142,8 @@ def refine(
             team.advance(mixtures[1 - k], teams[1 - k].cube, rng)
         unmoved = float(np.mean([team.unmoved for team in teams]))
         settling = np.log(unmoved + 1e-9) / np.log(_SETTLED)
-        report(max((turn + 1) / max_rounds, min(settling, (turn + 1) / _MIN_ROUNDS)))
-        if turn + 1 >= _MIN_ROUNDS and unmoved < _SETTLED:
+        report(max((turn + 1) / max_rounds, min(settling, (turn + 1) / min_rounds)))
+        if turn + 1 >= min_rounds and unmoved < _SETTLED:
             break
 
     def later_half(record: str) -> Array:

@@ -16,7 +16,8 @@ from ..likelihood.lanes import WIDTH
 from .base import LogDensity, Report, Run, estimate_progress
 from .steps import draw_steps
 
-_STEPS_PER_DIMENSION = 3
+# Steps for each dimension. Only hard problems get many live points, and they need longer walks too.
+_STEPS, _MANY_LIVE, _STEPS_WITH_MANY = 3, 300, 6
 
 
 class _Walkers:
@@ -46,7 +47,8 @@ class _Walkers:
         n_walkers = min(WIDTH * (n_live // (2 * WIDTH) + 1), 128)
         start = rng.choice(np.flatnonzero(values > threshold), n_walkers)
         points, found = live[start], np.full(n_walkers, -np.inf)
-        for step in draw_steps(live, _STEPS_PER_DIMENSION * n_dim, n_walkers, rng):
+        n_steps = n_dim * (_STEPS if n_live < _MANY_LIVE else _STEPS_WITH_MANY)
+        for step in draw_steps(live, n_steps, n_walkers, rng):
             trial = (points + step) % 1.0
             value = self._log_density(trial)
             accept = value > threshold

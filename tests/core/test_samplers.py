@@ -44,7 +44,7 @@ def test_the_evidence_and_both_peaks_are_recovered(sample):
     )
     assert 0 <= shares[0] < shares[-1] <= 1
 
-    posterior = refine(two_peaks, run, 12, np.random.default_rng(1), ignore)
+    posterior = refine(two_peaks, run, (6, 12), np.random.default_rng(1), ignore)
     assert abs(posterior.log_z - LOG_Z) < 3 * posterior.log_z_err < 0.25
     points = posterior.cube.reshape(-1, 3)
     narrow = points[:, 0] > 0.5
@@ -79,7 +79,7 @@ def test_an_error_in_the_likelihood_is_raised(sample):
 def test_refining_corrects_a_run_that_misjudged_the_peaks():
     run = ultranest.sample(two_peaks, 3, 200, 2, ignore)
     skewed = type(run)(run.cube, run.log_weight + 2.5 * (run.cube[:, 0] > 0.5), 0.0, run.log_z_err)
-    posterior = refine(two_peaks, skewed, 12, np.random.default_rng(2), ignore)
+    posterior = refine(two_peaks, skewed, (6, 12), np.random.default_rng(2), ignore)
     assert posterior.log_z == pytest.approx(LOG_Z, abs=0.1)
     assert (posterior.cube[..., 0] > 0.5).mean() == pytest.approx(NARROW_SHARE, abs=0.06)
 
@@ -90,7 +90,7 @@ def test_refining_finds_a_rival_delay_that_the_run_lost():
         return np.logaddexp(np.log(0.7) + BROAD.logpdf(cube), np.log(0.3) + BROAD.logpdf(moved))
 
     blind = ultranest.sample(lambda cube: np.atleast_1d(BROAD.logpdf(cube)), 3, 100, 3, ignore)
-    posterior = refine(rivals, blind, 12, np.random.default_rng(3), ignore)
+    posterior = refine(rivals, blind, (6, 12), np.random.default_rng(3), ignore)
     assert (posterior.cube[..., 0] > 0.5).mean() == pytest.approx(0.3, abs=0.05)
     assert posterior.log_z == pytest.approx(0, abs=0.1)
 
