@@ -2,12 +2,20 @@ import os
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from tdcarma import Settings, Simulation, simulate
 from tdcarma.analysis import Analysis, Record
 from tdcarma.jobs import run_task
 
 ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """Threads make the oracles' small matrices many times slower when tests run in parallel."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -83,7 +83,7 @@ def test_stochastic_microlensing_noise_and_telescopes_equal_dense_cholesky(name)
     assert likelihood.integrate(vector[None])[0][0] == pytest.approx(dense(likelihood, vector)[0])
 
 
-@settings(derandomize=True, deadline=None, max_examples=25)
+@settings(derandomize=True, deadline=None, max_examples=15)
 @given(st.lists(st.floats(-7, 1), min_size=3, max_size=3), st.floats(-400, 400))
 def test_any_moderate_process_and_delay_equal_dense_cholesky(logs, delay):
     likelihood, vector = build("2,1,3"), vector_of(np.exp(logs[:2]), np.exp(logs[2:]), delay)

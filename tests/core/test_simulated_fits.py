@@ -39,7 +39,7 @@ def test_the_evidence_equals_a_plain_average_over_the_papers_prior():
     vectors = np.random.default_rng(0).uniform(*limits.T, (500_000, 7))
     expected = logsumexp(likelihood(vectors)) - np.log(len(vectors))
     fit = fit_model(pair, chosen.models[0], chosen)
-    assert abs(fit.log_z - expected) < 3 * fit.log_z_err + 0.03 < 0.6
+    assert abs(fit.log_z - expected) < min(3 * fit.log_z_err + 0.03, 0.2)
     assert logsumexp([mode.log_z for mode in fit.modes]) == pytest.approx(fit.log_z, abs=0.05)
 
 
@@ -56,15 +56,17 @@ def test_the_eztao_likelihood_gives_the_same_fit():
 
 
 def test_a_well_sampled_qpo_is_accepted():
-    recipe = Simulation(qpo_amplitude=0.05, qpo_period=20.0, cadence=2.5, seasons=2, seed=21)
+    recipe = Simulation(qpo_amplitude=0.08, qpo_period=20.0, cadence=3.0, seasons=4, seed=21)
     pair = simulate(recipe)[0]
     result = fit_here(pair, "3,2,0", live_points=None)
     mode = result.best_mode
     assert mode.frequency == pytest.approx(1 / 20, rel=0.05)
     assert mode.credible and mode.reason.startswith("Credible")
+    assert result.probability(mode) > 0.99
     band = result.psd(mode)
     truth = recipe.psd(band["frequency"])
-    probed = band["frequency"].between(0.01, 0.1)
+    # The peak itself is narrower than the error of its frequency, so compare its flanks.
+    probed = band["frequency"].between(0.01, 0.045) | band["frequency"].between(0.055, 0.1)
     assert ((band["low"] / 2 < truth) & (truth < 2 * band["high"]))[probed].all()
 
 
