@@ -110,7 +110,9 @@ class Benchmark:
         fit_model(self.pair, Model(1, 0, 3), PAPER)  # imports and loads the compiled code
         for model in (Model(2, 1, 3), Model(4, 3, 2)):
             likelihood_of(self.pair, model)
-            seconds = fit_model(self.pair, model, PAPER).seconds
+            start = time.perf_counter()
+            fit_model(self.pair, model, PAPER)
+            seconds = time.perf_counter() - start
             print(f"fit ({model}), all regions: {self.against(str(model), seconds)}")
 
     def grid(self) -> None:
@@ -153,7 +155,7 @@ class Benchmark:
                 summaries.delay_histogram(result.best_mode)
 
             print(
-                f"{times}× epochs: fit {result.fits[0].seconds:.1f} s, worker {peak / 1e6:.0f} MB, "
+                f"{times}× epochs: sampling {result.fits[0].seconds:.1f} s, worker {peak / 1e6:.0f} MB, "
                 f"the views' data {best_time(views):.2f} s"
             )
 

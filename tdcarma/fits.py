@@ -61,7 +61,10 @@ class Mode:
 
 @dataclass(frozen=True, eq=False)
 class ModelFit:
-    """A model's total evidence and its modes, the strongest first and numbered from 1."""
+    """A model's total evidence and its modes, the strongest first and numbered from 1.
+
+    `seconds` is the time spent sampling, without compilation.
+    """
 
     model: Model
     log_z: float

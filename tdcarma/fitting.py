@@ -47,6 +47,7 @@ class _Part:
     qpo: bool
     samples: pd.DataFrame
     log_z_err: float
+    seconds: float
 
     @property
     def log_z(self) -> float:
@@ -85,6 +86,8 @@ def _sample_region(
     likelihood, model = region.likelihood, region.likelihood.model
     rng = np.random.default_rng([settings.seed, model.p, model.q, model.degree, number])
     sampler: Sampler = import_module(f".sampling.{settings.sampler}", __package__).sample
+    region.log_density(np.full((1, region.n_dim), 0.5))  # compile before the clock starts
+    start = time.perf_counter()
     stage = "QPO region" if region.qpo else "smooth region"
     n_live, seed = _live_points(region, settings), int(rng.integers(2**31))
     run = sampler(
@@ -108,7 +111,7 @@ def _sample_region(
     samples["log_weight"] = posterior.log_z + log_factor - np.log(len(vectors))
     samples["chain"] = np.arange(len(vectors)) % cube.shape[1] + number * cube.shape[1]
     samples["run"] = number
-    return _Part(region.qpo, samples, posterior.log_z_err)
+    return _Part(region.qpo, samples, posterior.log_z_err, time.perf_counter() - start)
 
 
 def _sample_prior(
@@ -143,7 +146,6 @@ def _sample_prior(
 def _fit(
     pair: Pair, model: Model, settings: Settings, with_qpos: bool, progress: Progress
 ) -> ModelFit:
-    start = time.perf_counter()
     progress(0.0, _PREPARING)
     ranges = resolve_ranges(pair, settings)
     kind = EzTaoLikelihood if settings.likelihood == "eztao" else Likelihood
@@ -154,7 +156,7 @@ def _fit(
         modes = find_modes(model, smooth, qpo, Cadence(pair))
     log_z = float(logsumexp([part.log_z for part in parts]))
     error = float(np.linalg.norm([np.exp(part.log_z - log_z) * part.log_z_err for part in parts]))
-    return ModelFit(model, log_z, error, modes, time.perf_counter() - start)
+    return ModelFit(model, log_z, error, modes, sum(part.seconds for part in parts))
 
 
 def _part_of(progress: Progress, k: int, n: int) -> Progress:
