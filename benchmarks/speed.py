@@ -155,8 +155,8 @@ class Benchmark:
                 summaries.delay_histogram(result.best_mode)
 
             print(
-                f"{times}× epochs: sampling {result.fits[0].seconds:.1f} s, worker {peak / 1e6:.0f} MB, "
-                f"the views' data {best_time(views):.2f} s"
+                f"{times}× epochs: sampling {result.fits[0].seconds:.1f} s, "
+                f"worker {peak / 1e6:.0f} MB, the views' data {best_time(views):.2f} s"
             )
 
     def cold(self) -> None:
@@ -174,10 +174,12 @@ class Benchmark:
                 tasks = [pool.submit(run_task, self.pair, settings, model) for settings in each]
                 fits = [task.result() for task in tasks]
                 log_z, means = [f.log_z for f in fits], [f.modes[0].delay_mean for f in fits]
+                accepted = [Result(self.pair, PAPER, [f]).log_z_accepted(f) for f in fits]
                 print(
                     f"10 seeds ({model}): ln Z {np.mean(log_z):.2f}, scatter "
                     f"{np.std(log_z, ddof=1):.2f}, "
                     f"quoted {np.mean([f.log_z_err for f in fits]):.2f}; "
+                    f"accepted {np.mean(accepted):.2f} ± {np.std(accepted, ddof=1):.2f}; "
                     f"strongest mode at Δ from {min(means):.2f} to {max(means):.2f} d"
                 )
 
