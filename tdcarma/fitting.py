@@ -65,10 +65,12 @@ def _live_points(region: Region, settings: Settings) -> int:
         return settings.live_points
     if model.p <= 2:
         n_live = 60 if region.qpo else 100
+    elif region.on_window:
+        n_live = 120 if model.p == 3 else 250
     elif region.qpo:
-        n_live = 250 if region.on_window and model.p > 3 else 120 if region.on_window else 80
+        n_live = 80
     else:
-        n_live = 120 if not wide else 300
+        n_live = 300 if wide else 120
     return max(n_live, 400) if settings.sampler == "multinest" else n_live  # ellipsoids need more
 
 
@@ -123,8 +125,11 @@ def _sample_prior(
 ) -> list[_Part]:
     """Sample each region, then each sharp peak of the quick profile that the smooth run missed."""
     profile, cadence = guiding_profile(likelihood.pair, ranges["delay"]), Cadence(likelihood.pair)
-    regions = regions_of(likelihood, ranges, delay_guide(profile, cadence))
-    regions = [region for region in regions if with_qpos or not region.qpo]
+    guide = delay_guide(profile, cadence)
+    if with_qpos:
+        regions = regions_of(likelihood, ranges, guide)
+    else:
+        regions = [Region(likelihood, ranges, guide, None)]
     parts: list[_Part] = []
     for k, region in enumerate(regions):
         best = max((part.log_z for part in parts), default=-np.inf)
